@@ -1,0 +1,1 @@
+"""The netloc command, one module per subcommand."""

@@ -1,0 +1,1 @@
+"""The static solver, split over agents that pass messages. Free of ROS."""

@@ -1,0 +1,1 @@
+"""Site files, tables, bags, message mapping and plots."""

@@ -1,0 +1,8 @@
+"""Sizes past which input is refused, so that nothing grows without bound."""
+
+MAX_NODES = 1_000_000  # in one file
+MAX_TRACKED_NODES = 50_000  # held at once by a tracker
+MAX_ID_LENGTH = 128
+MAX_RANGE = 1e6  # metres; leaves room for millimetres read as metres, so that they can be named
+MAX_RANGES_PER_MESSAGE = 1_000_000
+MAX_QUEUED_RANGES = 1_000_000

@@ -1,0 +1,1 @@
+"""A static range graph: its problem, its starts and its localizability."""

@@ -1,0 +1,1 @@
+"""Seeded scenarios: motion, radio faults and truth."""

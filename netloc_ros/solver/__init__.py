@@ -1,0 +1,1 @@
+"""Generic nonlinear least squares. Knows nothing of ranges."""

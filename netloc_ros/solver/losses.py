@@ -1,0 +1,61 @@
+"""Losses on whitened residuals, applied by iterative reweighting."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from netloc_ros.arrays import Floats
+
+
+class Loss(Protocol):
+    """A penalty that behaves as r^2 / 2 near zero."""
+
+    def cost(self, residual: Floats) -> Floats:
+        """The penalty of each residual."""
+
+    def weight(self, residual: Floats) -> Floats:
+        """The penalty's derivative divided by the residual."""
+
+
+@dataclass(frozen=True)
+class Squared:
+    """Plain least squares."""
+
+    def cost(self, residual: Floats) -> Floats:
+        return 0.5 * residual * residual
+
+    def weight(self, residual: Floats) -> Floats:
+        return np.ones_like(residual)
+
+
+@dataclass(frozen=True)
+class Huber:
+    """Linear tails. Convex, so it adds no local minima. The default is 95% efficient."""
+
+    width: float = 1.345
+
+    def cost(self, residual: Floats) -> Floats:
+        size = np.abs(residual)
+        inner = np.minimum(size, self.width)
+        cost: Floats = inner * (size - 0.5 * inner)
+        return cost
+
+    def weight(self, residual: Floats) -> Floats:
+        weight: Floats = self.width / np.maximum(np.abs(residual), self.width)
+        return weight
+
+
+@dataclass(frozen=True)
+class Cauchy:
+    """Logarithmic tails: a wild residual has no pull at all. The default is 95% efficient."""
+
+    width: float = 2.385
+
+    def cost(self, residual: Floats) -> Floats:
+        cost: Floats = 0.5 * self.width**2 * np.log1p((residual / self.width) ** 2)
+        return cost
+
+    def weight(self, residual: Floats) -> Floats:
+        weight: Floats = 1.0 / (1.0 + (residual / self.width) ** 2)
+        return weight
