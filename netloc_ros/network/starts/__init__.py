@@ -1,0 +1,1 @@
+"""Ways to place a network with no guess. Each returns `points` for LM to refine."""

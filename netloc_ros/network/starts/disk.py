@@ -1,0 +1,45 @@
+"""The disk relaxation (Soares, Xavier and Gomes 2015): a link may be short, but not long.
+
+The cost is convex, so the start does not matter. Nodes outside the anchors' hull collapse into it.
+"""
+
+import math
+
+import numpy as np
+
+from netloc_ros.arrays import Floats
+from netloc_ros.network.graph import Network
+
+
+def overstretch(vector: Floats, radius: Floats) -> Floats:
+    """How far each link's vector reaches beyond its disk: the gradient at the link's end a."""
+    length = np.sqrt(np.einsum("ij,ij->i", vector, vector))
+    excess: Floats = vector * (1 - radius / np.maximum(length, radius))[:, None]
+    return excess
+
+
+def disk_start(network: Network, tolerance: float = 1e-4, max_iterations: int = 2000) -> Floats:
+    """Accelerated gradient, until no node moves by more than `tolerance` of a typical range."""
+    a, b, radius = network.links.a, network.links.b, network.level_range
+    points = np.nan_to_num(network.known)
+    # Twice the degree bounds the Laplacian, so each node can take a step of its own size.
+    step = (~network.is_anchor / np.maximum(2 * network.degree, 1))[:, None]
+    least_move = tolerance * float(radius.mean())
+    ahead, momentum = points, 1.0
+    for _ in range(max_iterations):
+        pull = overstretch(ahead.take(a, axis=0) - ahead.take(b, axis=0), radius)
+        gradient = np.column_stack(
+            [
+                np.bincount(a, axis, len(points)) - np.bincount(b, axis, len(points))
+                for axis in pull.T
+            ]
+        )
+        move = ahead - step * gradient - points
+        points = points + move
+        if np.abs(move).max() <= least_move:
+            break
+        if np.vdot(gradient, move) > 0:
+            momentum = 1.0
+        following = 0.5 * (1 + math.sqrt(1 + 4 * momentum**2))
+        ahead, momentum = points + (momentum - 1) / following * move, following
+    return points
