@@ -88,12 +88,12 @@ def _maximal_cliques(later: list[list[int]]) -> tuple[list[list[int]], list[int]
     home = [0] * len(later)
     for node in reversed(range(len(later))):
         neighbours = later[node]
-        above = home[neighbours[0]] if neighbours else 0
+        above = home[neighbours[0]] if neighbours else len(cliques) - 1
         if neighbours and len(neighbours) == len(cliques[above]):
             home[node] = above
             cliques[above].append(node)
         else:
             home[node] = len(cliques)
-            parent.append(above if cliques else -1)
+            parent.append(above)
             cliques.append([*neighbours, node])
     return cliques, parent
