@@ -1,0 +1,91 @@
+"""The radios: from true poses to the ranges that they report."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from netloc_ros.arrays import Bools, Floats, Ints
+from netloc_ros.model.measurements import Ranges
+from netloc_ros.model.site import Calibration
+from netloc_ros.simulation.links import choose_links
+from netloc_ros.simulation.motion import turned
+from netloc_ros.simulation.scenario import Scenario
+
+PoseLookup = Callable[[Floats, Ints], Floats]  # times and bodies to x, y, z, yaw; NaN if unknown
+
+
+class Channel:
+    """All radios of a scenario. `calibration` is their true bias."""
+
+    def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
+        self._radio = radio = scenario.radio
+        self._rng = rng
+        tags = scenario.tags()
+        body_index = {name: k for k, name in enumerate(scenario.bodies())}
+        self.ids = (*tags, *scenario.anchors)
+        self._anchors = np.array(list(scenario.anchors.values()), dtype=float).reshape(-1, 3)
+        self._antennas = np.array([antenna for _, antenna in tags.values()], dtype=float)
+        self._body = np.array([body_index[b] for b, _ in tags.values()] + [-1] * len(self._anchors))
+        self._walls = np.array(scenario.walls, dtype=float).reshape(-1, 2, 2)
+        self._outages = np.array([radio.outages.get(name, (0.0, 0.0)) for name in self.ids])
+        drawn = radio.bias * rng.standard_normal(len(self.ids))
+        offsets = dict(zip(self.ids, drawn.tolist(), strict=True)) | dict(radio.biases)
+        self._offsets = np.array([offsets[name] for name in self.ids])
+        self.calibration = Calibration(radio.scale, radio.offset, offsets, radio.sigma)
+
+    def measure(self, ends: Floats, poses: PoseLookup, spread: float) -> Ranges:
+        """The ranges of the rounds that end at `ends`, each spread over `spread` seconds."""
+        tags = self._antenna_positions(ends[:, None], np.arange(len(self._antennas)), poses)
+        present = np.flatnonzero(np.isfinite(tags).all(axis=(0, 2)))
+        if not len(present):
+            return Ranges.between([], [], [])
+        number, a, b = choose_links(tags[:, present], self._anchors, self._radio)
+        radios = np.concatenate([present, np.arange(len(self._antennas), len(self.ids))])
+        a, b = radios[a], radios[b]
+        t = ends[number] - spread * self._rng.random(len(a))
+        heard = (self._body[a] != self._body[b]) & ~self._silent(t, a) & ~self._silent(t, b)
+        heard &= self._rng.random(len(a)) >= self._radio.dropouts
+        order = np.flatnonzero(heard)[np.argsort(t[heard], kind="stable")]
+        t, a, b = t[order], a[order], b[order]
+        reading = self._readings(self._positions(t, a, poses), self._positions(t, b, poses))
+        reading += self._offsets[a] + self._offsets[b]
+        return Ranges(self.ids, t, a, b, reading, np.full(len(t), np.nan))
+
+    def _silent(self, t: Floats, radio: Ints) -> Bools:
+        silent: Bools = (self._outages[radio, 0] <= t) & (t < self._outages[radio, 1])
+        return silent
+
+    def _antenna_positions(self, t: Floats, tag: Ints, poses: PoseLookup) -> Floats:
+        pose = poses(t, self._body[tag])
+        return pose[..., :3] + turned(self._antennas[tag], pose[..., 3])
+
+    def _positions(self, t: Floats, radio: Ints, poses: PoseLookup) -> Floats:
+        is_tag = radio < len(self._antennas)
+        positions = np.empty((len(radio), 3))
+        positions[is_tag] = self._antenna_positions(t[is_tag], radio[is_tag], poses)
+        positions[~is_tag] = self._anchors[radio[~is_tag] - len(self._antennas)]
+        return positions
+
+    def _readings(self, start: Floats, end: Floats) -> Floats:
+        radio, rng, count = self._radio, self._rng, len(start)
+        distance = np.linalg.norm(end - start, axis=1)
+        reading: Floats = radio.scale * distance + radio.offset
+        reading += np.hypot(radio.sigma, radio.relative * distance) * rng.standard_normal(count)
+        # A path round a wall is always longer, with a long tail.
+        reading += crosses(start, end, self._walls) * rng.gamma(2.0, radio.nlos / 2, count)
+        wild = rng.random(count) < radio.outliers
+        reading += wild * rng.uniform(-radio.outlier_size, radio.outlier_size, count)
+        return reading
+
+
+def crosses(start: Floats, end: Floats, walls: Floats) -> Bools:
+    """Whether each line of sight, seen from above, meets a wall. `walls` is (n, 2 ends, 2)."""
+    p, q = start[:, None, :2], end[:, None, :2]
+    r, s = walls[None, :, 0], walls[None, :, 1]
+    meets = (_side(p, q, r) * _side(p, q, s) < 0) & (_side(r, s, p) * _side(r, s, q) < 0)
+    return np.asarray(meets.any(axis=1))
+
+
+def _side(origin: Floats, toward: Floats, point: Floats) -> Floats:
+    along, across = toward - origin, point - origin
+    return along[..., 0] * across[..., 1] - along[..., 1] * across[..., 0]

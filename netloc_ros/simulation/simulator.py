@@ -1,0 +1,130 @@
+"""Runs a scenario: as an endless stream, or whole."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from netloc_ros.arrays import Floats
+from netloc_ros.model.estimates import Estimates, Status
+from netloc_ros.model.measurements import Odometry, Ranges
+from netloc_ros.model.site import Calibration, Site
+from netloc_ros.simulation.channel import Channel
+from netloc_ros.simulation.motion import Motion
+from netloc_ros.simulation.odometer import Odometer
+from netloc_ros.simulation.scenario import Scenario
+
+# Rounds are drawn in blocks: that is fast, and the draws do not depend on how time is stepped.
+TAG_ROUNDS_PER_BLOCK = 500
+MAX_ROUNDS_PER_BLOCK = 100
+TIME_SLACK = 1e-9  # so that rounding cannot put off a round that ends at the very time asked for
+
+
+class Simulator:
+    """A scenario from time zero on, in constant memory. `calibration` is the radios' true bias."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        seeds = np.random.SeedSequence(scenario.seed).spawn(4)
+        motion, channel, self._delays = map(np.random.default_rng, seeds[:3])
+        bodies = scenario.bodies()
+        self.scenario = scenario
+        self.site: Site = scenario.site()
+        self.ids = tuple(bodies)
+        self.motion = Motion(scenario, motion)
+        self.channel = Channel(scenario, channel)
+        self.calibration: Calibration = self.channel.calibration
+        self.odometers = {
+            name: Odometer(body.odometry, scenario.dimensions, np.random.default_rng(seed))
+            for (name, body), seed in zip(bodies.items(), seeds[3].spawn(len(bodies)), strict=True)
+            if body.odometry
+        }
+        self._row = {name: k for k, name in enumerate(self.ids)}
+        rounds = TAG_ROUNDS_PER_BLOCK // len(scenario.tags())
+        self._block = min(max(rounds, 1), MAX_ROUNDS_PER_BLOCK)
+        self._rounds = self._odometry_samples = 0
+        self._in_flight = Ranges.between([], [], [])
+        self._arrival: Floats = np.empty(0)
+
+    def advance(self, until: float) -> list[Ranges | Odometry]:
+        """What has arrived since the last call, up to and including the time `until`."""
+        arrived: list[Ranges | Odometry] = [*self._odometry(until), self._ranges(until)]
+        return [measurement for measurement in arrived if len(measurement.t)]
+
+    def truth(self, t: float) -> Estimates:
+        """The true pose of every body."""
+        count = len(self.ids)
+        poses = self.motion.poses(np.array(float(t)), np.arange(count))
+        exact = np.zeros((count, 3, 3))
+        return Estimates(
+            self.ids, poses[:, :3], exact, (Status.OK,) * count, t, poses[:, 3], np.zeros(count)
+        )
+
+    def errors(self, estimates: Estimates) -> Floats:
+        """Estimated minus true position for each row. It means little without anchors."""
+        rows = np.array([self._row[name] for name in estimates.ids], dtype=np.intp)
+        return estimates.position - self.motion.poses(np.array(estimates.t or 0.0), rows)[:, :3]
+
+    def _ranges(self, until: float) -> Ranges:
+        radio = self.scenario.radio
+        tables, arrivals = [self._in_flight], [self._arrival]
+        while self._rounds / radio.rate < until:
+            ends = (self._rounds + 1 + np.arange(self._block)) / radio.rate
+            self._rounds += self._block
+            block = self.channel.measure(ends, self.motion.poses, radio.staggered / radio.rate)
+            tables.append(block)
+            arrivals.append(block.t + radio.delay * self._delays.uniform(0.5, 1.5, len(block)))
+        if len(tables) > 1:
+            arrival = np.concatenate(arrivals)
+            order = np.argsort(arrival, kind="stable")
+            self._in_flight, self._arrival = Ranges.concatenate(tables)[order], arrival[order]
+        due = int(np.searchsorted(self._arrival, until + TIME_SLACK))
+        arrived = self._in_flight[:due]
+        self._in_flight, self._arrival = self._in_flight[due:], self._arrival[due:]
+        return arrived
+
+    def _odometry(self, until: float) -> Iterator[Odometry]:
+        rate = self.scenario.odometry_rate
+        t = np.arange(self._odometry_samples, math.floor((until + TIME_SLACK) * rate) + 1) / rate
+        self._odometry_samples += len(t)
+        for name, odometer in self.odometers.items() if len(t) else ():
+            yield Odometry(
+                name, t, odometer.follow(self.motion.poses(t, np.array(self._row[name])))
+            )
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A scenario run for its whole duration. `ranges` are in order of arrival."""
+
+    simulator: Simulator
+    ranges: Ranges
+    odometry: list[Odometry]
+
+    @property
+    def site(self) -> Site:
+        """What a user would write in the site file."""
+        return self.simulator.site
+
+    def truth(self, t: float = 0.0) -> Estimates:
+        """The true pose of every body."""
+        return self.simulator.truth(t)
+
+    def errors(self, estimates: Estimates) -> Floats:
+        """Estimated minus true position for each row."""
+        return self.simulator.errors(estimates)
+
+    def measurements(self) -> Iterator[Ranges | Odometry]:
+        """The same ranges and odometry as a live system gets them: a round's worth at a time."""
+        scenario = self.simulator.scenario
+        again = Simulator(scenario)
+        for number in range(1, math.ceil(scenario.duration * scenario.radio.rate) + 1):
+            yield from again.advance(min(number / scenario.radio.rate, scenario.duration))
+
+
+def simulate(scenario: Scenario) -> Simulation:
+    """Run a scenario for its duration."""
+    simulator = Simulator(scenario)
+    arrived = simulator.advance(scenario.duration)
+    ranges = Ranges.concatenate([table for table in arrived if isinstance(table, Ranges)])
+    return Simulation(simulator, ranges, [item for item in arrived if isinstance(item, Odometry)])
