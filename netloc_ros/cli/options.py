@@ -1,0 +1,47 @@
+"""Arguments that several commands share."""
+
+import argparse
+from collections.abc import Iterable
+from pathlib import Path
+
+from netloc_ros.io.output import refuse_overwrite
+from netloc_ros.io.site_file import files_named_in, load_site
+from netloc_ros.model.site import Site
+
+
+def add_site_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add --config, and the flags that override it or stand in for it."""
+    parser.add_argument("--config", type=Path, metavar="SITE.yaml", help="the site file")
+    parser.add_argument("--anchors", type=Path, metavar="CSV", help="anchor positions: id,x,y,z")
+    parser.add_argument("--dim", type=int, choices=(1, 2, 3), help="dimensions (default 2)")
+    parser.add_argument("--height", type=float, metavar="Z", help="of located nodes in 2D, metres")
+
+
+def add_output_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add -o, --plot and --report."""
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="CSV", help="where to write estimates"
+    )
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the result: png, pdf, svg")
+    parser.add_argument("--report", type=Path, metavar="FILE.json", help="warnings and statistics")
+
+
+def site_from(arguments: argparse.Namespace, **overrides: object) -> Site:
+    """The site that the arguments describe. An override of None leaves the file's value."""
+    flags = {"anchors": arguments.anchors, "dimensions": arguments.dim, "height": arguments.height}
+    return load_site(arguments.config, {**flags, **overrides})
+
+
+def check_outputs(
+    arguments: argparse.Namespace, *inputs: Path | None, also: Iterable[Path | None] = ()
+) -> None:
+    """Refuse outputs that cannot be written or would replace an input, the site's files included.
+
+    `also` has the outputs that a command adds to -o, --plot and --report.
+    """
+    given = vars(arguments)
+    site_files = [given.get("config"), given.get("anchors")]
+    if given.get("config") and arguments.config.is_file():
+        site_files += files_named_in(arguments.config)
+    outputs = [given.get(name) for name in ("output", "plot", "report")]
+    refuse_overwrite([*outputs, *also], [*inputs, *site_files])

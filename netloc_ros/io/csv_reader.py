@@ -1,0 +1,191 @@
+"""Turns the cells of a CSV file into numbers, times and ids, or says why a cell is neither."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime, timezone
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from netloc_ros.arrays import Bools, Floats, Ints
+from netloc_ros.errors import InputError
+from netloc_ros.io.csv_layout import Block, CsvLayout
+from netloc_ros.io.csv_writer import unescape_id
+from netloc_ros.io.text import clean_id, quoted
+from netloc_ros.model.limits import MAX_NODES
+
+_TEXT_COLUMNS = ("id", "a", "b", "status")
+_ISO_TIME = re.compile(
+    r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d)(?:(:\d\d)([.,]\d+)?)? ?(Z|UTC|[+-]\d\d(?::?\d\d)?)?", re.I
+)
+_LIKE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_EPOCH_SECONDS = (9e8, 4.2e9)  # the years 1998 to 2103
+
+
+@dataclass(frozen=True)
+class Table:
+    """A file's columns in SI units. Columns of text are indices into `words`."""
+
+    path: Path
+    numbers: dict[str, Floats]  # NaN for an empty cell
+    codes: dict[str, Ints]
+    words: tuple[str, ...]
+    lines: Ints
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def column(self, name: str, default: float = np.nan) -> Floats:
+        """A column of numbers, which may be absent from the file."""
+        return self.numbers[name] if name in self.numbers else np.full(len(self), default)
+
+    def text(self, name: str) -> list[str]:
+        """A column of text."""
+        return [self.words[code] for code in self.codes[name].tolist()]
+
+    def refuse(self, rows: Bools, cause: str) -> None:
+        """Raise an error that names the first of these rows, if there is any."""
+        if rows.any():
+            raise InputError(f"{self.path}, line {self.lines[rows.argmax()]}: {cause}")
+
+
+def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
+    """Read the named columns of a CSV file and ignore any others."""
+    return _Reader(CsvLayout(Path(path), required, optional)).table()
+
+
+class _Reader:
+    def __init__(self, layout: CsvLayout) -> None:
+        self._layout = layout
+        self._codes: defaultdict[str, int] = defaultdict(count().__next__)
+        # The first line and cell that showed each way of writing numbers and times.
+        self._styles: dict[str, tuple[int, str]] = {}
+
+    def table(self) -> Table:
+        layout = self._layout
+        numbers = {name: [np.empty(0)] for name in layout.columns if name not in _TEXT_COLUMNS}
+        codes = {name: [np.empty(0, np.intp)] for name in layout.columns if name in _TEXT_COLUMNS}
+        lines = [np.empty(0, np.intp)]
+        for block in layout.blocks():
+            for name, parts in numbers.items():
+                parts.append(self._numbers(block, name))
+            for name, coded in codes.items():
+                coded.append(self._coded(block, name))
+            rows = block.lines
+            lines.append(
+                np.arange(rows[0], rows[-1] + 1) if type(rows) is range else np.array(rows)
+            )
+        self._check_styles()
+        all_lines = np.concatenate(lines)
+        all_codes = {name: np.concatenate(parts) for name, parts in codes.items()}
+        words, renumbered = self._words(all_codes, all_lines)
+        return Table(
+            layout.path,
+            {name: self._in_si(name, np.concatenate(parts)) for name, parts in numbers.items()},
+            {name: renumbered[column] for name, column in all_codes.items()},
+            words,
+            all_lines,
+        )
+
+    def _coded(self, block: Block, name: str) -> Ints:
+        cells = block.cells[name]
+        coded = np.fromiter(map(self._codes.__getitem__, cells), np.intp, len(cells))
+        if len(self._codes) > MAX_NODES:
+            raise self._layout.error(block.lines[-1], f"more than the limit of {MAX_NODES} ids")
+        return coded
+
+    def _words(self, codes: dict[str, Ints], lines: Ints) -> tuple[tuple[str, ...], Ints]:
+        """Each distinct cell is cleaned once; cells that differ only in padding become one id."""
+        index: dict[str, int] = {}
+        renumbered = []
+        for code, cell in enumerate(self._codes):
+            try:
+                renumbered.append(index.setdefault(clean_id(unescape_id(cell)), len(index)))
+            except ValueError as error:
+                rows = np.any([column == code for column in codes.values()], axis=0)
+                raise self._layout.error(lines[rows.argmax()], str(error)) from None
+        return tuple(index), np.array(renumbered, dtype=np.intp)
+
+    def _numbers(self, block: Block, name: str) -> Floats:
+        cells = block.cells[name]
+        with suppress(ValueError):
+            values = np.fromiter(map(float, cells), float, len(cells))
+            if "point" not in self._styles and "." in "".join(cells):
+                k = next(k for k, cell in enumerate(cells) if "." in cell)
+                self._styles["point"] = (block.lines[k], cells[k])
+            if name == "t":
+                self._styles.setdefault("seconds", (block.lines[0], cells[0]))
+            return values
+        pairs = zip(cells, block.lines, strict=True)
+        return np.array([self._number(name, cell.strip(), line) for cell, line in pairs])
+
+    def _number(self, name: str, cell: str, line: int) -> float:
+        if name == "t":
+            if match := _ISO_TIME.fullmatch(cell):
+                self._styles.setdefault("zoned" if match[5] else "local", (line, cell))
+                with suppress(ValueError):
+                    return _epoch_seconds(match)
+            self._styles.setdefault("seconds", (line, cell))
+        elif not cell:
+            return np.nan
+        if "," in cell:
+            self._styles.setdefault("comma", (line, cell))
+            if not _LIKE_THOUSANDS.fullmatch(cell):
+                self._styles.setdefault("decimal comma", (line, cell))
+        elif "." in cell:
+            self._styles.setdefault("point", (line, cell))
+        try:
+            return float(cell.replace(",", ".").replace("\u2212", "-"))
+        except ValueError:
+            what = "seconds or a time like 2024-05-31T12:00:00Z" if name == "t" else "a number"
+            raise self._layout.error(line, f"{name} is {quoted(cell)}; expected {what}") from None
+
+    def _check_styles(self) -> None:
+        """Refuse a file whose numbers or times can be read in two ways."""
+        seen = self._styles
+        for one, other, cause in (
+            ("comma", "point", "mix commas and points; use one decimal mark, no thousands marks"),
+            ("local", "zoned", "mix times with and without a time zone"),
+            ("seconds", "zoned", "mix seconds and dates"),
+            ("seconds", "local", "mix seconds and dates"),
+        ):
+            if one in seen and other in seen:
+                (line, cell), (other_line, other_cell) = seen[one], seen[other]
+                pair = f"{quoted(cell)} and {quoted(other_cell)} on line {other_line}"
+                raise self._layout.error(line, f"{pair} {cause}")
+        if "comma" in seen and "decimal comma" not in seen and self._layout.separator != ";":
+            line, cell = seen["comma"]
+            cause = "could have a decimal comma or a thousands mark; write a decimal point"
+            raise self._layout.error(line, f"{quoted(cell)} {cause}")
+
+    def _in_si(self, name: str, values: Floats) -> Floats:
+        if name == "t" and ("zoned" in self._styles or "local" in self._styles):
+            return values
+        if name in self._layout.units:
+            return values / (1 / self._layout.units[name])
+        return self._in_seconds(values) if name == "t" else values
+
+    def _in_seconds(self, times: Floats) -> Floats:
+        """Epoch times in ms, us or ns are told by their size: as seconds they lie millennia on."""
+        finite = times[np.isfinite(times)]
+        if not len(finite) or (typical := np.median(finite)) < 1e11:
+            return times
+        for per_second in (1e3, 1e6, 1e9):
+            if _EPOCH_SECONDS[0] < typical / per_second < _EPOCH_SECONDS[1]:
+                return times / per_second
+        cause = "is too large for seconds; name its unit in the header, as in 't (ns)'"
+        raise self._layout.error(self._styles["seconds"][0], f"t of about {typical:.3g} {cause}")
+
+
+def _epoch_seconds(match: re.Match[str]) -> float:
+    # Python 3.10 reads only some ISO forms, so the time is put into one of them first.
+    day, minute, second, fraction, zone = match.groups("")
+    digits = zone[1:].replace(":", "").ljust(4, "0")
+    offset = f"{zone[0]}{digits[:2]}:{digits[2:]}" if zone[:1] in ("+", "-") else ""
+    moment = datetime.fromisoformat(f"{day}T{minute}{second}{offset}")
+    whole = (moment if offset else moment.replace(tzinfo=timezone.utc)).timestamp()
+    return whole + float(f"0.{fraction[1:]}")

@@ -1,0 +1,116 @@
+"""Chooses between a message's own stamp and the time it arrived, and says which it used."""
+
+from dataclasses import dataclass
+from typing import Any
+
+TOLERANCE = 2.0  # s; a stamp further than this from the clock is not on that clock
+_PATIENCE = 0.5  # s; how long another clock must persist before it is more than a stray stamp
+_DRIFT = 1e-3  # s per s that two clocks may drift apart
+_MAX_CLOCKS = 64
+_MAX_TOPICS_NAMED = 3
+
+
+@dataclass
+class _OtherClock:
+    """A clock that some publisher stamps with. The least delay seen gives its offset."""
+
+    offset: float
+    first_heard: float
+    last_heard: float
+    newest_stamp: float
+    last_ticked: float
+    messages: int = 0
+
+    def translate(self, stamp: float, now: float) -> float:
+        elapsed = max(now - self.last_heard, 0.0)
+        self.offset = min(self.offset + _DRIFT * elapsed, now - stamp)
+        self.first_heard = min(self.first_heard, now)
+        self.last_heard = now
+        self.messages += 1
+        if stamp != self.newest_stamp:
+            self.newest_stamp, self.last_ticked = stamp, now
+        return stamp + self.offset
+
+    def is_established(self) -> bool:
+        return self.messages >= 3 and self.last_heard - self.first_heard >= _PATIENCE
+
+
+class StampChooser:
+    """Puts the messages of all topics on one clock: the node's, or a bag's."""
+
+    def __init__(self) -> None:
+        self._clocks: list[_OtherClock] = []
+        self._on_time: set[str] = set()
+        self._stuck: dict[str, float] = {}
+        self._topics_by_remark: dict[str, dict[str, None]] = {}
+        self._offset = 0.0
+
+    def choose(self, topic: str, stamp: float | None, now: float) -> float | None:
+        """The time of a message that arrived at `now`, or None if its stamp is a stray.
+
+        `stamp` is None for a message with no header. Stamps on another clock are shifted
+        onto ours, which keeps their spacing; arrival times would add the transport's jitter.
+        """
+        if stamp is None:
+            return self._arrival(topic, "no header", now)
+        if abs(now - stamp) <= TOLERANCE and (stamp or topic in self._on_time or not now):
+            if stamp:
+                self._on_time.add(topic)
+            return stamp or now
+        if not stamp:
+            return self._arrival(topic, "zero stamps", now)
+        if not now:  # sim time before the first /clock: there is nothing to compare with
+            return stamp
+        if self._stuck.get(topic) == stamp:
+            return now
+        return self._from_other_clock(topic, stamp, now)
+
+    @property
+    def warnings(self) -> list[str]:
+        """One line for each way in which stamps were not used as they came."""
+        lines = []
+        for remark, topics in self._topics_by_remark.items():
+            names = ", ".join(list(topics)[:_MAX_TOPICS_NAMED])
+            others = len(topics) - _MAX_TOPICS_NAMED
+            more = f" and {others} more" if others > 0 else ""
+            lines.append(f"{names}{more}: {remark.format(offset=describe_offset(self._offset))}")
+        return lines
+
+    def _from_other_clock(self, topic: str, stamp: float, now: float) -> float | None:
+        clock = self._clock_near(stamp, now)
+        shifted = clock.translate(stamp, now)
+        if topic in self._on_time and not clock.is_established():
+            return None
+        if now - clock.last_ticked > _PATIENCE:
+            self._stuck[topic] = stamp
+            return self._arrival(topic, "stamps that stand still", now)
+        self._offset = clock.offset
+        self._note(topic, "header stamps are {offset} the clock; shifted to the receive time")
+        return shifted
+
+    def _clock_near(self, stamp: float, now: float) -> _OtherClock:
+        for clock in self._clocks:
+            if abs(now - stamp - clock.offset) <= TOLERANCE:
+                return clock
+        self._clocks.sort(key=lambda clock: clock.last_heard, reverse=True)
+        self._clocks[_MAX_CLOCKS - 1 :] = [_OtherClock(now - stamp, now, now, stamp, now)]
+        return self._clocks[-1]
+
+    def _arrival(self, topic: str, cause: str, now: float) -> float:
+        self._note(topic, f"{cause}; using the receive time")
+        return now
+
+    def _note(self, topic: str, remark: str) -> None:
+        self._topics_by_remark.setdefault(remark, {})[topic] = None
+
+
+def describe_offset(lag: float) -> str:
+    """Words for stamps that lag a clock by so many seconds, such as '61 days behind'."""
+    units = (("years", 365.25 * 86400), ("days", 86400.0), ("hours", 3600.0))
+    name, size = next((unit for unit in units if abs(lag) >= 2 * unit[1]), ("s", 1.0))
+    return f"{abs(lag) / size:.0f} {name} {'behind' if lag > 0 else 'ahead of'}"
+
+
+def seconds(stamp: Any) -> float:
+    """A ROS time as seconds."""
+    return float(stamp.sec + stamp.nanosec * 1e-9)
