@@ -31,10 +31,15 @@ class Setting:
         """A whole YAML file."""
         return cls(read_yaml(path), path.parent, path)
 
+    @property
+    def place(self) -> str:
+        """The file, the line and the key, as far as they are known."""
+        where = f"{self.file}, line {self.line}" if self.file and self.line else self.file
+        return ": ".join(str(part) for part in (where, self.name) if part)
+
     def error(self, cause: str) -> InputError:
-        """An error that names the file, the line and the key."""
-        place = f"{self.file}, line {self.line}" if self.file and self.line else self.file
-        return InputError(": ".join(str(part) for part in (place, self.name, cause) if part))
+        """An error that says where this value stands."""
+        return InputError(f"{self.place}: {cause}" if self.place else cause)
 
     def keys(self, known: Iterable[str]) -> dict[str, "Setting"]:
         """The members of a mapping with fixed keys. A null member counts as absent."""

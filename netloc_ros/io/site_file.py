@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from netloc_ros.errors import InputError
 from netloc_ros.io.output import open_output
 from netloc_ros.io.setting import Setting
+from netloc_ros.io.sources.source import read_sources
 from netloc_ros.io.tables import read_anchors_and_sigmas
 from netloc_ros.io.text import quoted, suggestion
 from netloc_ros.io.yaml_file import to_yaml
@@ -209,6 +210,7 @@ _READERS: dict[str, Callable[[Setting], Any]] = {
     "init": lambda setting: setting.choice(STARTS),
     "static": _ids,
     "mobile": _ids,
+    "sources": read_sources,
     "window": lambda setting: setting.positive(3600),
     "rate": lambda setting: setting.number(0.001, 1000),
     "forget_after": Setting.positive,
@@ -224,6 +226,7 @@ def _plain(value: Any) -> Any:
         defaults: dict[str, Any] = {
             field.name: field.default if field.default is not MISSING else {}
             for field in fields(value)
+            if field.compare
         }
         members = {key: getattr(value, key) for key in defaults}
         return {key: _plain(member) for key, member in members.items() if member != defaults[key]}

@@ -1,0 +1,158 @@
+# Known drivers, each as the keys of a source. A type without a package matches any package,
+# because ports rename them, and a preset without a topic reads every topic of its type.
+
+# Nooploop LinkTrack. Anchor 0 and tag 0 are two radios, so the role is part of the id. One ROS 2
+# port sends its last frame again on a timer, which shows in an unchanged local_time.
+nooploop_nodeframe2: &nooploop
+  type: LinktrackNodeframe2
+  a: "{role:N|A|T|C}{id}"
+  b: "{nodes[].role:N|A|T|C}{nodes[].id}"
+  range: nodes[].dis
+  repeat_if_same: local_time
+nooploop_nodeframe3:
+  <<: *nooploop
+  type: LinktrackNodeframe3
+nooploop_nodeframe4:
+  type: LinktrackNodeframe4
+  a: "T{tags[].id}"
+  b: "A{tags[].anchors[].id}"
+  range: tags[].anchors[].dis
+  repeat_if_same: local_time
+nooploop_nodeframe5:
+  <<: *nooploop
+  type: LinktrackNodeframe5
+nooploop_tagframe0:
+  type: LinktrackTagframe0
+  a: "T{id}"
+  b: "A{dis_arr[#]}"
+  range: dis_arr[]
+  skip_if: {"dis_arr[]": 0}
+  repeat_if_same: local_time
+nooploop_anchorframe0:
+  type: LinktrackAnchorframe0
+  a: "T{nodes[].id}"
+  b: "A{nodes[].dis_arr[#]}"
+  range: nodes[].dis_arr[]
+  skip_if: {"nodes[].dis_arr[]": 0}
+  repeat_if_same: local_time
+
+# gtec's Pozyx reader and Gazebo plugins. Tags and anchors are numbered apart. The error field
+# is a constant, so it is not used.
+gtec:
+  type: Ranging
+  a: "T{tag_id}"
+  b: "A{anchor_id}"
+  range: range
+  unit: mm
+gtec_anchors:
+  topic: /gtec/toa/anchors
+  type: visualization_msgs/msg/MarkerArray
+  b: "A{markers[].id}"
+  position: markers[].pose.position
+gtec_pozyx:
+  type: PozyxRanging
+  a: "{origin_id:04X}"
+  b: "{destination_id:04X}"
+  range: range
+  unit: mm
+
+marvelmind:
+  type: BeaconDistance
+  a: address_hedge
+  b: address_beacon
+  range: distance_m
+  skip_if: {address_beacon: 0}
+marvelmind_anchors:
+  type: BeaconPositionAddressed
+  b: address
+  position: [x_m, y_m, z_m]
+
+px4:
+  type: SensorUwb
+  a: mac
+  b: mac_dest
+  range: distance
+  repeat_if_same: timestamp
+px4_beacon:
+  topic: /fmu/out/ranging_beacon*
+  type: RangingBeacon
+  a: {fixed: vehicle}
+  b: beacon_id
+  range: range
+  sigma: range_accuracy
+  repeat_if_same: timestamp
+
+mrpt:
+  type: ObservationRangeBeacon
+  a: header.frame_id
+  b: sensed_data[].id
+  range: sensed_data[].range
+  sigma: sensor_std_range
+  limits: [min_sensor_distance, max_sensor_distance]
+  skip_if: {"sensed_data[].id": -1}
+
+ntu:
+  type: UwbRange
+  a: requester_id
+  b: responder_id
+  range: distance
+  position: responder_location
+  position_unknown: 99999
+
+range_stamped:
+  type: RangeStamped
+  a: from_id
+  b: to_id
+  range: range
+  variance: covariance
+
+aau:
+  type: TwoWayRangeStamped
+  a: UWB_ID1
+  b: UWB_ID2
+  range: range_raw
+  variance: R
+  keep_if: {LOS: true}
+
+eliko:
+  type: DistancesList
+  a: anchor_distances[].tag_sn
+  b: anchor_distances[].anchor_sn
+  range: anchor_distances[].distance
+  unit: cm
+eliko_anchors:
+  type: AnchorCoordsList
+  b: anchor_coords[].anchor_sn
+  position: ["anchor_coords[].x_coord", "anchor_coords[].y_coord", "anchor_coords[].z_coord"]
+
+tiers:
+  topic: /uwb/tof/n_{a}/n_{b}/distance
+  type: sensor_msgs/msg/Range
+  a: "n{a}"
+  b: "n{b}"
+  range: range
+# AN0 to AN3 are slots of the tag's serial line: on a site with over four anchors they change.
+tiers_dwm1001:
+  topic: /dwm1001/tag/{a}/to/anchor/{b}/distance
+  type: std_msgs/msg/Float64
+  range: data
+tiers_dwm1001_anchors:
+  topic: /dwm1001/anchor/{b}/position
+  type: geometry_msgs/msg/PoseStamped
+  position: pose.position
+
+# Fraunhofer RTLS flares. Where ra is 0, an old reading is being repeated.
+rtls_flares:
+  type: RTLSStick
+  a: id
+  b: ranges[].id
+  range: ranges[].range
+  keep_if: {"ranges[].ra": 1}
+  position: ranges[].pos
+
+p2p_range:
+  type: P2PRange
+  a: source_id
+  b: destination_id
+  range: range
+  variance: variance

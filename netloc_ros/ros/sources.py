@@ -1,0 +1,171 @@
+"""Subscribes to the driver topics that the site file describes, as they appear."""
+
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from operator import itemgetter
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from netloc_ros.errors import InputError
+from netloc_ros.io.sources.collector import Collector, Stream, matches, open_stream
+from netloc_ros.io.sources.mapping import MessageMapping
+from netloc_ros.io.sources.source import Source
+from netloc_ros.io.sources.topics import ANY_TOPIC, absolute, captures, is_pattern, match_topic
+from netloc_ros.io.stamps import StampChooser
+from netloc_ros.model.measurements import Measurement
+from netloc_ros.model.site import Site
+from netloc_ros.ros.inbox import Inbox
+from netloc_ros.ros.message_types import import_message, layout_of
+
+SEARCH_SECONDS = 0.25
+PATIENCE_SECONDS = 3.0  # discovery takes a while, so a missing topic is no news at first
+MAX_TOPICS = 2000
+QUEUE = 1000
+_LATCHED = QoSProfile(depth=QUEUE, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+class SourceSubscriptions:
+    """Hands the sources' measurements to `deliver` on each `poll`.
+
+    A source that names its type in full is checked at once, and raises InputError. The others
+    are checked when their topic appears; by then the node is running, so a fault is a warning.
+    """
+
+    def __init__(
+        self, node: Node, site: Site, deliver: Callable[[Measurement], None], stamps: StampChooser
+    ) -> None:
+        self._node = node
+        self._deliver = deliver
+        self._sources = [_resolved(node, source) for source in site.sources]
+        self._drops: Counter[str] = Counter()
+        self._collector = Collector(stamps.choose, self._drops)
+        self._inboxes: list[tuple[Inbox, list[Stream]]] = []
+        self._types: dict[str, str] = {}  # of the topics that are read; rclpy allows one each
+        self._seen: set[tuple[str, str]] = set()
+        self._unmatched = dict(enumerate(self._sources))
+        self._faults: dict[str, None] = {}
+        self._started = time.monotonic()
+        self._next_search = 0.0
+        for source in self._sources:
+            _check(source)
+
+    @property
+    def drops(self) -> Counter[str]:
+        """Messages and ranges that could not be used, by cause."""
+        return sum((inbox.drops for inbox, _ in self._inboxes), +self._drops)
+
+    @property
+    def overflows(self) -> int:
+        """How often a queue was found full."""
+        return sum(inbox.overflows for inbox, _ in self._inboxes)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Sources that cannot be read, and those whose topic has not appeared."""
+        waited = time.monotonic() - self._started > PATIENCE_SECONDS
+        return [
+            *self._faults,
+            *map(self._why_unmatched, self._unmatched.values() if waited else []),
+        ]
+
+    def poll(self, on_node_clock: Callable[[float], float]) -> None:
+        """Deliver all that is waiting. `on_node_clock` converts a system time of arrival."""
+        if not self._sources:
+            return
+        if time.monotonic() >= self._next_search:
+            self._next_search = time.monotonic() + SEARCH_SECONDS
+            self._search()
+        waiting = [
+            (arrived, message, streams)
+            for inbox, streams in self._inboxes
+            for message, arrived in inbox.take()
+        ]
+        for arrived, message, streams in sorted(waiting, key=itemgetter(0)):
+            self._read(streams, on_node_clock(arrived), message)
+        for measurement in self._collector.take():
+            self._deliver(measurement)
+
+    def _read(self, streams: list[Stream], arrived: float, message: Any) -> None:
+        for stream in streams:
+            self._collector.add(stream, message, arrived)
+
+    def _search(self) -> None:
+        present = {
+            (topic, kind)
+            for topic, kinds in self._node.get_topic_names_and_types()
+            for kind in kinds
+        }
+        new, self._seen = present - self._seen, present
+        for topic, kind in sorted(new):
+            if topic not in self._types:
+                self._subscribe(topic, kind)
+
+    def _subscribe(self, topic: str, kind: str) -> None:
+        streams = []
+        for k, source in enumerate(self._sources):
+            if matches(source, topic, kind):
+                self._unmatched.pop(k, None)
+                try:
+                    streams.append(open_stream(source, topic, kind, _layout(source, kind)))
+                except InputError as error:
+                    self._fault(str(error))
+        if streams and len(self._types) >= MAX_TOPICS:
+            self._fault(f"sources match more than the limit of {MAX_TOPICS} topics")
+        elif streams:
+            self._types[topic] = kind
+            if self._holds_latched_anchors(topic, streams):
+                read = partial(self._read, streams, 0.0)
+                self._node.create_subscription(import_message(kind), topic, read, _LATCHED)
+            self._inboxes.append((Inbox(self._node, import_message(kind), topic, QUEUE), streams))
+
+    def _holds_latched_anchors(self, topic: str, streams: list[Stream]) -> bool:
+        """A list of anchors may have been sent just once, which best effort would never hear."""
+        if any(stream.source.range or stream.source.is_standard for stream in streams):
+            return False
+        return any(
+            publisher.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
+            and publisher.qos_profile.reliability == ReliabilityPolicy.RELIABLE
+            for publisher in self._node.get_publishers_info_by_topic(topic)
+        )
+
+    def _fault(self, text: str) -> None:
+        if text not in self._faults:
+            self._faults[text] = None
+            self._node.get_logger().error(text)
+
+    def _why_unmatched(self, source: Source) -> str:
+        text = f"{source.place}: nobody publishes {source.sought()}"
+        for topic, kind in sorted(self._seen) if source.topic != ANY_TOPIC else []:
+            if match_topic(source.topic, topic) is not None:
+                return f"{text}; {topic} has type {kind}"
+        return text
+
+
+def _resolved(node: Node, source: Source) -> Source:
+    """The source with its topic as seen from the root: in the node's namespace, and remapped."""
+    if is_pattern(source.topic):
+        topic = source.topic.replace("~", node.get_name(), 1)
+        return replace(source, topic=absolute(topic, node.get_namespace()))
+    try:
+        return replace(source, topic=node.resolve_topic_name(source.topic))
+    except (RuntimeError, ValueError):
+        raise source.error(f"topic: {source.topic} is not a legal ROS 2 topic name") from None
+
+
+def _check(source: Source) -> None:
+    if source.type and "/" in source.type:
+        layout = _layout(source, source.type)
+        if not source.is_standard:
+            MessageMapping(source, layout, source.type, dict.fromkeys(captures(source.topic), ""))
+
+
+def _layout(source: Source, kind: str) -> Any:
+    try:
+        return layout_of(import_message(kind))
+    except InputError as error:
+        raise source.error(str(error)) from None
