@@ -1,14 +1,17 @@
 """A recording, whether CSV files or a bag, as a stream of measurements."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from netloc_ros.errors import InputError
+from netloc_ros.io.bags.bag import is_bag, open_bag
+from netloc_ros.io.bags.measurements import BagMeasurements
 from netloc_ros.io.tables import read_odometry, read_ranges
-from netloc_ros.model.measurements import Measurement, Odometry, Ranges
+from netloc_ros.model.measurements import AnchorPositions, Measurement, Odometry, Ranges
 from netloc_ros.model.site import Point, Site
 
 _CHUNK_SECONDS = 1.0
@@ -34,21 +37,51 @@ class Recording:
         Each chunk of odometry comes before the ranges of the same span of time.
         """
         poses = _OdometryFile(self._odometry, self.drops)
-        for ranges in _chunks(self._screened(read_ranges(self._path))):
-            yield from poses.until(ranges.t[-1])
-            yield ranges
+        if is_bag(self._path):
+            parts = self._usable(self._from_bag(with_odometry=self._odometry is None))
+        else:
+            parts = _chunks(self._usable([read_ranges(self._path)]))
+        for part in parts:
+            if isinstance(part, Ranges):
+                yield from poses.until(part.t[-1])
+            yield part
+        self.warnings += poses.warnings()
 
     def pooled(self) -> tuple[Ranges, dict[str, Point]]:
         """All usable ranges as one table, and the anchor positions that messages carried."""
-        return self._screened(read_ranges(self._path, need_time=False)), {}
+        parts: Iterable[Measurement]
+        if is_bag(self._path):
+            parts = self._from_bag(with_odometry=False)
+        else:
+            parts = [read_ranges(self._path, need_time=False)]
+        tables, anchors = [], {}
+        for part in self._usable(parts):
+            if isinstance(part, Ranges):
+                tables.append(part)
+            elif isinstance(part, AnchorPositions):
+                anchors.update(part.positions)
+        return Ranges.concatenate(tables), anchors
 
-    def _screened(self, ranges: Ranges) -> Ranges:
-        usable, drops = ranges.screened()
-        self.drops.update(drops)
-        if not len(usable):
+    def _from_bag(self, with_odometry: bool) -> Iterator[Measurement]:
+        with open_bag(self._path) as bag:
+            measurements = BagMeasurements(bag, self._site, self.drops, with_odometry)
+            for part in measurements:
+                yield _in_order(part) if isinstance(part, Ranges) else part
+            self.warnings += measurements.warnings
+
+    def _usable(self, parts: Iterable[Measurement]) -> Iterator[Measurement]:
+        has_ranges = False
+        for part in parts:
+            if isinstance(part, Ranges):
+                part, drops = part.screened()
+                self.drops.update(drops)
+                if not len(part):
+                    continue
+                has_ranges = True
+            yield part
+        if not has_ranges:
             causes = ", ".join(f"{count} {cause}" for cause, count in self.drops.items())
             raise InputError(f"{self._path}: no usable ranges" + (f" ({causes})" if causes else ""))
-        return usable
 
 
 class _OdometryFile:
@@ -60,19 +93,37 @@ class _OdometryFile:
             usable = np.isfinite(robot.t) & np.isfinite(robot.pose).all(axis=1)
             drops += Counter({"bad odometry": int(np.count_nonzero(~usable))})
             self._robots.append(Odometry(robot.id, robot.t[usable], robot.pose[usable]))
+        self._path = path
+        self._spans = {each.id: (each.t[0], each.t[-1]) for each in self._robots if len(each.t)}
+        self._asked = (np.inf, -np.inf)
 
     def until(self, t: float) -> Iterator[Odometry]:
+        self._asked = (min(self._asked[0], t), max(self._asked[1], t))
         for k, robot in enumerate(self._robots):
             if due := int(np.searchsorted(robot.t, t, side="right")):
                 self._robots[k] = Odometry(robot.id, robot.t[due:], robot.pose[due:])
                 yield Odometry(robot.id, robot.t[:due], robot.pose[:due])
 
+    def warnings(self) -> list[str]:
+        """Odometry on another clock would silently go unused. Call this after the last range."""
+        first, last = self._asked
+        return [
+            f"{self._path}: the odometry of {robot} (t = {start:.1f} to {end:.1f}) does not "
+            f"overlap the ranges (t = {first:.1f} to {last:.1f}); put both on one clock"
+            for robot, (start, end) in self._spans.items()
+            if start > last or end < first - _CHUNK_SECONDS
+        ]
 
-def _chunks(ranges: Ranges) -> Iterator[Ranges]:
-    ranges = ranges[np.argsort(ranges.t, kind="stable")]
-    start = 0
-    while start < len(ranges):
-        end = int(np.searchsorted(ranges.t, ranges.t[start] + _CHUNK_SECONDS, side="right"))
-        end = min(end, start + _CHUNK_ROWS)
-        yield ranges[start:end]
-        start = end
+
+def _in_order(ranges: Ranges) -> Ranges:
+    return ranges[np.argsort(ranges.t, kind="stable")]
+
+
+def _chunks(tables: Iterable[Any]) -> Iterator[Measurement]:
+    for ranges in map(_in_order, tables):
+        start = 0
+        while start < len(ranges):
+            end = int(np.searchsorted(ranges.t, ranges.t[start] + _CHUNK_SECONDS, side="right"))
+            end = min(end, start + _CHUNK_ROWS)
+            yield ranges[start:end]
+            start = end

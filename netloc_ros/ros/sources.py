@@ -13,9 +13,10 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from netloc_ros.errors import InputError
 from netloc_ros.io.sources.collector import Collector, Stream, matches, open_stream
+from netloc_ros.io.sources.fields import Field
 from netloc_ros.io.sources.mapping import MessageMapping
 from netloc_ros.io.sources.source import Source
-from netloc_ros.io.sources.topics import ANY_TOPIC, absolute, captures, is_pattern, match_topic
+from netloc_ros.io.sources.topics import absolute, captures, is_pattern
 from netloc_ros.io.stamps import StampChooser
 from netloc_ros.model.measurements import Measurement
 from netloc_ros.model.site import Site
@@ -125,7 +126,7 @@ class SourceSubscriptions:
 
     def _holds_latched_anchors(self, topic: str, streams: list[Stream]) -> bool:
         """A list of anchors may have been sent just once, which best effort would never hear."""
-        if any(stream.source.range or stream.source.is_standard for stream in streams):
+        if any(stream.source.has_ranges for stream in streams):
             return False
         return any(
             publisher.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
@@ -139,11 +140,7 @@ class SourceSubscriptions:
             self._node.get_logger().error(text)
 
     def _why_unmatched(self, source: Source) -> str:
-        text = f"{source.place}: nobody publishes {source.sought()}"
-        for topic, kind in sorted(self._seen) if source.topic != ANY_TOPIC else []:
-            if match_topic(source.topic, topic) is not None:
-                return f"{text}; {topic} has type {kind}"
-        return text
+        return f"{source.place}: nobody publishes on {source.sought(self._seen)}"
 
 
 def _resolved(node: Node, source: Source) -> Source:
@@ -164,7 +161,7 @@ def _check(source: Source) -> None:
             MessageMapping(source, layout, source.type, dict.fromkeys(captures(source.topic), ""))
 
 
-def _layout(source: Source, kind: str) -> Any:
+def _layout(source: Source, kind: str) -> Field:
     try:
         return layout_of(import_message(kind))
     except InputError as error:

@@ -37,7 +37,7 @@ class Stream:
 
     def stamp(self, message: Any) -> float | None:
         """The message's own time, if it has one that is to be used."""
-        uses_header = self.has_header and self.source.time == "header"
+        uses_header = self.has_header and self.source.time == "header" and self.source.has_ranges
         return seconds(message.header.stamp) if uses_header else None
 
 
@@ -105,7 +105,7 @@ class Collector:
         return found
 
     def _time(self, stream: Stream, message: Any, arrived: float) -> float:
-        if stream.source.time == "receive" or (stream.mapping and not stream.source.range):
+        if stream.source.time == "receive" or not stream.source.has_ranges:
             return arrived
         if (t := self._choose_time(stream.topic, stream.stamp(message), arrived)) is None:
             raise BadMessage("stray stamp")

@@ -1,6 +1,6 @@
 """One entry of the site file's `sources`, with its preset filled in."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -10,7 +10,7 @@ from netloc_ros.errors import InputError
 from netloc_ros.io.setting import Setting
 from netloc_ros.io.sources.fields import parse_path
 from netloc_ros.io.sources.ids import Fixed, parse_template
-from netloc_ros.io.sources.topics import ANY_TOPIC, captures, full_type
+from netloc_ros.io.sources.topics import ANY_TOPIC, captures, full_type, match_topic
 
 MAX_SOURCES = 1000
 UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001}
@@ -46,14 +46,25 @@ class Source:
         """Whether it only names further topics that carry the localizer's own input messages."""
         return self.range is None and not self.position
 
+    @property
+    def has_ranges(self) -> bool:
+        """False if it only gives the positions of anchors."""
+        return self.is_standard or self.range is not None
+
     def error(self, cause: str) -> InputError:
         """An error that names this entry."""
         return InputError(f"{self.place}: {cause}")
 
-    def sought(self) -> str:
-        """The topics that it reads, in words."""
-        topic = "any topic" if self.topic == ANY_TOPIC else self.topic
-        return f"{topic} of type {self.type}" if self.type else topic
+    def sought(self, present: Iterable[tuple[str, str]]) -> str:
+        """What it looked for in vain among the `present` topics and their types, in words."""
+        if self.topic == ANY_TOPIC:
+            return f"any topic of type {self.type}"
+        text = f"{self.topic} of type {self.type}" if self.type else self.topic
+        for topic, kind in sorted(present):
+            if match_topic(self.topic, topic) is not None:
+                need = ", for which the source needs range, a and b" * self.is_standard
+                return f"{text}: {topic} has type {kind}{need}"
+        return text
 
 
 def read_sources(setting: Setting) -> tuple[Source, ...]:

@@ -1,0 +1,142 @@
+"""An open bag: its topics, and their messages in order of arrival."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from netloc_ros.errors import InputError
+from netloc_ros.io.bags import definitions
+from netloc_ros.io.sources.fields import Field
+from netloc_ros.io.sources.topics import absolute
+from netloc_ros.io.standard_messages import BadMessage
+
+MAX_MESSAGE_BYTES = 64 << 20
+_STORAGE_SUFFIXES = (".db3", ".mcap")
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """The messages of one topic. A ROS 1 bag has a channel for each publisher."""
+
+    topic: str
+    kind: str
+    count: int
+    connection: Any
+
+
+@dataclass(frozen=True)
+class Codec:
+    """How to read a channel's messages."""
+
+    layout: Field
+    _deserialize: Callable[[bytes], Any]
+
+    def decode(self, raw: bytes) -> Any:
+        """The message in these bytes. Raises BadMessage."""
+        if len(raw) > MAX_MESSAGE_BYTES:
+            raise BadMessage("message too large")
+        try:
+            return self._deserialize(raw)
+        except Exception:  # damaged bytes fail in many ways, and not all are the library's own
+            raise BadMessage("unreadable message") from None
+
+
+def is_bag(path: Path) -> bool:
+    """Whether a path is meant as a bag, not as a CSV file."""
+    is_part = path.suffix in _STORAGE_SUFFIXES or path.name == "metadata.yaml"
+    return path.is_dir() or is_part or path.suffix in (".bag", ".active")
+
+
+@contextmanager
+def open_bag(path: Path) -> Iterator["Bag"]:
+    """A ROS 1 `.bag`, a ROS 2 bag's folder, or one of its `.db3` or `.mcap` files."""
+    if not path.exists():
+        raise InputError(f"{path}: cannot read: No such file or directory")
+    if not is_bag(path):
+        raise InputError(f"{path}: not a bag; expected a folder or a .bag, .db3 or .mcap file")
+    is_ros1 = path.suffix in (".bag", ".active") and not path.is_dir()
+    make_reader = definitions.rosbags("rosbag1" if is_ros1 else "rosbag2").Reader
+    with _explained(f"{path}: cannot read the bag"):
+        reader = make_reader(path if is_ros1 else _storage(path))
+        reader.open()
+    try:
+        yield Bag(path, reader, is_ros1)
+    finally:
+        reader.close()
+
+
+class Bag:
+    """Only the types that are asked for are parsed, so an odd one elsewhere does no harm."""
+
+    def __init__(self, path: Path, reader: Any, is_ros1: bool) -> None:
+        self.path = path
+        self.channels = [
+            Channel(absolute(each.topic), each.msgtype, each.msgcount, each)
+            for each in reader.connections
+            if each.msgcount
+        ]
+        self._reader = reader
+        self._is_ros1 = is_ros1
+        self._codecs: dict[tuple[Any, ...], Codec] = {}
+
+    def codec(self, channel: Channel, folders: Sequence[Path] = ()) -> Codec:
+        """How to read a channel. `folders` may hold `.msg` files of types that the bag lacks."""
+        key = (channel.kind, channel.connection.msgdef.data, *folders)
+        if key not in self._codecs:
+            with _explained(f"{self.path}: {channel.topic}", also=InputError):
+                self._codecs[key] = self._codec(channel, folders)
+        return self._codecs[key]
+
+    def messages(self, channels: Iterable[Channel]) -> Iterator[tuple[Channel, float, bytes]]:
+        """Each message of these channels with its time of arrival, read as it is needed."""
+        by_id = {channel.connection.id: channel for channel in channels}
+        connections = [channel.connection for channel in by_id.values()]
+        with _explained(f"{self.path}: the bag is damaged"):
+            for connection, time, raw in self._reader.messages(connections) if by_id else ():
+                yield by_id[connection.id], time / 1e9, raw
+
+    def _codec(self, channel: Channel, folders: Sequence[Path]) -> Codec:
+        kind, definition = channel.kind, channel.connection.msgdef
+        if definition.data:
+            return self._codec_in(definitions.embedded_store(kind, definition), kind)
+        stores = [store for store in definitions.standard_stores() if kind in store.fielddefs]
+        stores = stores or [definitions.store_from_files(kind, folders)]
+        codecs = [self._codec_in(store, kind) for store in stores]
+        # Nothing says which release recorded it, and `Range` has grown a field: see what fits.
+        for _, _, raw in self.messages([channel]):
+            for codec in codecs:
+                with suppress(BadMessage):
+                    codec.decode(raw)
+                    return codec
+        raise InputError(f"no message fits the definition of {kind}; is it from another version?")
+
+    def _codec_in(self, store: Any, kind: str) -> Codec:
+        deserialize = store.deserialize_ros1 if self._is_ros1 else store.deserialize_cdr
+        return Codec(definitions.layout_in(store, kind), lambda raw: deserialize(raw, kind))
+
+
+def _storage(path: Path) -> Path:
+    if path.name == "metadata.yaml":
+        return path.parent
+    if not path.is_dir() or (path / "metadata.yaml").exists():
+        return path
+    # A recorder that is killed leaves no metadata, but a single file can do without.
+    files = [file for file in path.iterdir() if file.suffix in _STORAGE_SUFFIXES]
+    if len(files) != 1:
+        cause = "no metadata.yaml; run ros2 bag reindex" if files else "a folder with no bag in it"
+        raise InputError(f"{path}: {cause}")
+    return files[0]
+
+
+@contextmanager
+def _explained(what: str, also: type[InputError] | None = None) -> Iterator[None]:
+    """Turns the faults of SQLite, MCAP, YAML and the decompressors into one line."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, InputError) and not also:
+            raise
+        cause = " ".join(str(error).split())[:300] or type(error).__name__
+        raise InputError(f"{what}: {cause}") from error
