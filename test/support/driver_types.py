@@ -1,0 +1,50 @@
+"""Messages with the fields that real drivers publish, as far as they matter here."""
+
+_HEADER = "std_msgs/Header header"
+_LINKTRACK = "uint8 role; uint8 id; uint32 local_time; uint32 system_time; float32 voltage"
+_FIELDS = {
+    "Ranging": "int16 anchor_id; int16 tag_id; int32 range; int32 seq; float64 error_estimation",
+    "PozyxRanging": "int32 originId; int32 destinationId; int32 range; int32 ts",
+    "LinktrackNode2": "uint8 role; uint8 id; float32 dis; float32 fp_rssi; float32 rx_rssi",
+    "LinktrackNodeframe2": f"{_HEADER}; {_LINKTRACK}; float32[3] pos_3d; LinktrackNode2[] nodes",
+    "LinktrackNodeframe3": f"{_LINKTRACK}; LinktrackNode2[] nodes",
+    "LinktrackNode4Anchor": "uint8 id; float32 dis",
+    "LinktrackNode4Tag": "uint8 id; float32 voltage; LinktrackNode4Anchor[] anchors",
+    "LinktrackNodeframe4": f"{_LINKTRACK}; LinktrackNode4Tag[] tags",
+    "LinktrackNode5": "uint8 role; uint32 id; float32 dis",
+    "LinktrackNodeframe5": "uint8 role; uint32 id; uint32 local_time; LinktrackNode5[] nodes",
+    "LinktrackTagframe0": f"{_LINKTRACK}; float32[3] pos_3d; float32[8] dis_arr",
+    "LinktrackTag": "uint8 role; uint8 id; float32[3] pos_3d; float32[8] dis_arr",
+    "LinktrackAnchorframe0": f"{_LINKTRACK}; LinktrackTag[] nodes",
+    "BeaconDistance": "uint8 address_hedge; uint8 address_beacon; float64 distance_m",
+    "BeaconPositionAddressed": "uint8 address; float64 x_m; float64 y_m; float64 z_m",
+    "SensorUwb": "uint64 timestamp; uint16 mac; uint16 mac_dest; uint8 nlos; float32 distance",
+    "RangingBeacon": "uint64 timestamp; uint8 beacon_id; float32 range; float32 range_accuracy",
+    "SingleRangeBeaconObservation": "float64 range; int32 id",
+    "ObservationRangeBeacon": f"{_HEADER}; float64 min_sensor_distance;"
+    "float64 max_sensor_distance; float64 sensor_std_range;"
+    "SingleRangeBeaconObservation[] sensed_data",
+    "UwbRange": f"{_HEADER}; uint8 requester_id; uint8 responder_id; float32 distance;"
+    "float32 distance_err; uint8 antenna; geometry_msgs/Point responder_location",
+    "RangeStamped": f"{_HEADER}; float32 range; float32 covariance; uint64 from_id; uint64 to_id",
+    "TwoWayRangeStamped": f"{_HEADER}; float32 range_raw; float32 range_corr; float32 R;"
+    "uint32 UWB_ID1; uint32 UWB_ID2; char type_ID1; char type_ID2; bool LOS",
+    "Distances": "string anchor_sn; string tag_sn; float32 distance",
+    "DistancesList": f"{_HEADER}; Distances[] anchor_distances",
+    "AnchorCoords": "string anchor_id; string anchor_sn;"
+    "float32 x_coord; float32 y_coord; float32 z_coord",
+    "AnchorCoordsList": f"{_HEADER}; AnchorCoords[] anchor_coords",
+    "RTLSRange": "uint16 id; geometry_msgs/Point pos; float32 range; float32 var; uint8 ra",
+    "RTLSStick": f"{_HEADER}; uint16 id; geometry_msgs/Point pos; RTLSRange[] ranges",
+    "P2PRange": f"{_HEADER}; uint64 source_id; uint64 destination_id; float64 range;"
+    "float64 variance",
+    # No preset knows these.
+    "Parallel": f"{_HEADER}; string tag; int64[] destination_id; float64[] distance; bool[] valid",
+    "Reading": "string id; geometry_msgs/Point location; float64 dist",
+    "Readings": "Reading[] measurements",
+}
+
+PACKAGE = "driver_msgs"
+DEFINITIONS = {
+    name: fields.replace("; ", ";").replace(";", "\n") for name, fields in _FIELDS.items()
+}
