@@ -49,7 +49,7 @@ class Channel:
         t, a, b = t[order], a[order], b[order]
         reading = self._readings(self._positions(t, a, poses), self._positions(t, b, poses))
         reading += self._offsets[a] + self._offsets[b]
-        return Ranges(self.ids, t, a, b, reading, np.full(len(t), np.nan))
+        return Ranges(self.ids, t, a, b, reading, np.full(len(t), np.nan))[np.isfinite(reading)]
 
     def _silent(self, t: Floats, radio: Ints) -> Bools:
         silent: Bools = (self._outages[radio, 0] <= t) & (t < self._outages[radio, 1])

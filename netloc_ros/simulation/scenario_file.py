@@ -1,16 +1,23 @@
 """Scenario files, the bundled ones included."""
 
 import dataclasses
-import difflib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
-import yaml
-
 from netloc_ros.errors import InputError
+from netloc_ros.io.setting import Setting
+from netloc_ros.model.site import Point
 from netloc_ros.simulation.scenario import Scenario
+
+_READERS: dict[Any, Callable[[Setting], Any]] = {
+    bool: Setting.flag,
+    int: lambda setting: setting.integer(0, 2**32),
+    float: Setting.number,
+    str: Setting.text,
+    Point: Setting.point,
+}
 
 
 def bundled_scenarios() -> dict[str, Path]:
@@ -36,54 +43,31 @@ def scenario_path(name_or_path: str | Path) -> Path:
 
 def load_scenario(name_or_path: str | Path) -> Scenario:
     """Read a scenario file, or a bundled scenario such as `warehouse`."""
-    path = scenario_path(name_or_path)
-    content = yaml.load(path.read_text(), yaml.BaseLoader)
-    scenario: Scenario = _converted(content, Scenario, str(path))
+    scenario: Scenario = _converted(Setting.read(scenario_path(name_or_path)), Scenario)
     return scenario
 
 
-def _converted(value: Any, kind: Any, place: str) -> Any:
-    """YAML as the annotated type. The dataclasses are thus the only list of keys."""
+def _converted(setting: Setting, kind: Any) -> Any:
+    """A setting as the annotated type. The dataclasses are thus the only list of keys."""
     origin, parts = get_origin(kind), get_args(kind)
-    if origin is UnionType:
-        return None if value is None else _converted(value, parts[0], place)
+    if kind in _READERS:
+        return _READERS[kind](setting)
     if dataclasses.is_dataclass(kind):
-        return _record(_shaped(value, dict, place), kind, place)
+        return _record(setting, kind)
+    if origin is UnionType:
+        return _converted(setting, parts[0])
     if origin is Mapping:
-        items = _shaped(value, dict, place).items()
-        return {key: _converted(item, parts[1], f"{place}: {key}") for key, item in items}
-    if origin in (Sequence, tuple):
-        if origin is tuple and len(_shaped(value, list, place)) != len(parts):
-            raise InputError(f"{place}: expected {len(parts)} numbers, found {len(value)}")
-        return tuple(_converted(item, parts[0], place) for item in _shaped(value, list, place))
-    return _scalar(value, kind, place)
+        return {key: _converted(member, parts[1]) for key, member in setting.by_id().items()}
+    items = tuple(_converted(item, parts[0]) for item in setting.items())
+    if origin is tuple and len(items) != len(parts):
+        raise setting.error(f"expected {len(parts)} numbers, found {len(items)}")
+    return items
 
 
-def _record(mapping: dict[str, Any], kind: Any, place: str) -> Any:
+def _record(setting: Setting, kind: Any) -> Any:
     types = get_type_hints(kind)
-    for key in mapping.keys() - types.keys():
-        nearest = difflib.get_close_matches(key, types, 1, cutoff=0)[0]
-        raise InputError(f"{place}: unknown key {key}; did you mean {nearest}?")
-    values = {key: _converted(item, types[key], f"{place}: {key}") for key, item in mapping.items()}
+    values = {key: _converted(member, types[key]) for key, member in setting.keys(types).items()}
     try:
         return kind(**values)
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-
-
-def _shaped(value: Any, shape: type, place: str) -> Any:
-    if value is None:
-        return shape()
-    if not isinstance(value, shape):
-        raise InputError(f"{place}: expected {'a list' if shape is list else 'keys and values'}")
-    return value
-
-
-def _scalar(value: Any, kind: type, place: str) -> Any:
-    expected = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
-    try:
-        if isinstance(value, str):
-            return {"true": True, "false": False}[value.lower()] if kind is bool else kind(value)
-    except (KeyError, ValueError):
-        pass
-    raise InputError(f"{place}: expected {expected[kind]}, found {value!r:.40}")
+        raise setting.error(str(error)) from None

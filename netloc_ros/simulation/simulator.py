@@ -1,12 +1,12 @@
 """Runs a scenario: as an endless stream, or whole."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from netloc_ros.arrays import Floats
+from netloc_ros.arrays import Floats, Ints
 from netloc_ros.model.estimates import Estimates, Status
 from netloc_ros.model.measurements import Odometry, Ranges
 from netloc_ros.model.site import Calibration, Site
@@ -22,25 +22,32 @@ TIME_SLACK = 1e-9  # so that rounding cannot put off a round that ends at the ve
 
 
 class Simulator:
-    """A scenario from time zero on, in constant memory. `calibration` is the radios' true bias."""
+    """A scenario from time zero on, in constant memory. `calibration` is the radios' true bias.
 
-    def __init__(self, scenario: Scenario) -> None:
+    `external` gives the past poses of each body with a `pose_topic`, NaN where there is none.
+    """
+
+    def __init__(
+        self, scenario: Scenario, external: Callable[[str, Floats], Floats] | None = None
+    ) -> None:
         seeds = np.random.SeedSequence(scenario.seed).spawn(4)
         motion, channel, self._delays = map(np.random.default_rng, seeds[:3])
         bodies = scenario.bodies()
         self.scenario = scenario
         self.site: Site = scenario.site()
         self.ids = tuple(bodies)
-        self.motion = Motion(scenario, motion)
-        self.channel = Channel(scenario, channel)
-        self.calibration: Calibration = self.channel.calibration
-        self.odometers = {
+        self._motion = Motion(scenario, motion)
+        self._channel = Channel(scenario, channel)
+        self.radios = self._channel.ids
+        self.calibration: Calibration = self._channel.calibration
+        self._odometers = {
             name: Odometer(body.odometry, scenario.dimensions, np.random.default_rng(seed))
             for (name, body), seed in zip(bodies.items(), seeds[3].spawn(len(bodies)), strict=True)
             if body.odometry
         }
         self._row = {name: k for k, name in enumerate(self.ids)}
-        rounds = TAG_ROUNDS_PER_BLOCK // len(scenario.tags())
+        self._external = {n: external for n, body in bodies.items() if body.pose_topic and external}
+        rounds = 1 if self._external else TAG_ROUNDS_PER_BLOCK // len(scenario.tags())
         self._block = min(max(rounds, 1), MAX_ROUNDS_PER_BLOCK)
         self._rounds = self._odometry_samples = 0
         self._in_flight = Ranges.between([], [], [])
@@ -51,10 +58,18 @@ class Simulator:
         arrived: list[Ranges | Odometry] = [*self._odometry(until), self._ranges(until)]
         return [measurement for measurement in arrived if len(measurement.t)]
 
+    def poses(self, t: Floats, body: Ints) -> Floats:
+        """True x, y, z and yaw along a last axis. `body` indexes `ids`, and broadcasts with `t`."""
+        poses = self._motion.poses(t, body)
+        for name, lookup in self._external.items():
+            times, own = np.broadcast_arrays(t, body == self._row[name])
+            poses[own] = lookup(name, times[own])
+        return poses
+
     def truth(self, t: float) -> Estimates:
         """The true pose of every body."""
         count = len(self.ids)
-        poses = self.motion.poses(np.array(float(t)), np.arange(count))
+        poses = self.poses(np.array(float(t)), np.arange(count))
         exact = np.zeros((count, 3, 3))
         return Estimates(
             self.ids, poses[:, :3], exact, (Status.OK,) * count, t, poses[:, 3], np.zeros(count)
@@ -63,15 +78,17 @@ class Simulator:
     def errors(self, estimates: Estimates) -> Floats:
         """Estimated minus true position for each row. It means little without anchors."""
         rows = np.array([self._row[name] for name in estimates.ids], dtype=np.intp)
-        return estimates.position - self.motion.poses(np.array(estimates.t or 0.0), rows)[:, :3]
+        return estimates.position - self.poses(np.array(estimates.t or 0.0), rows)[:, :3]
 
     def _ranges(self, until: float) -> Ranges:
         radio = self.scenario.radio
         tables, arrivals = [self._in_flight], [self._arrival]
-        while self._rounds / radio.rate < until:
+        # Poses from outside are known only for the past, so their rounds wait until they are over.
+        horizon = until + TIME_SLACK - bool(self._external) / radio.rate
+        while self._rounds / radio.rate < horizon:
             ends = (self._rounds + 1 + np.arange(self._block)) / radio.rate
             self._rounds += self._block
-            block = self.channel.measure(ends, self.motion.poses, radio.staggered / radio.rate)
+            block = self._channel.measure(ends, self.poses, radio.staggered / radio.rate)
             tables.append(block)
             arrivals.append(block.t + radio.delay * self._delays.uniform(0.5, 1.5, len(block)))
         if len(tables) > 1:
@@ -87,10 +104,10 @@ class Simulator:
         rate = self.scenario.odometry_rate
         t = np.arange(self._odometry_samples, math.floor((until + TIME_SLACK) * rate) + 1) / rate
         self._odometry_samples += len(t)
-        for name, odometer in self.odometers.items() if len(t) else ():
-            yield Odometry(
-                name, t, odometer.follow(self.motion.poses(t, np.array(self._row[name])))
-            )
+        for name, odometer in self._odometers.items() if len(t) else ():
+            truth = self.poses(t, np.array(self._row[name]))
+            if (known := np.isfinite(truth[:, 0])).any():
+                yield Odometry(name, t[known], odometer.follow(truth[known]))
 
 
 @dataclass(frozen=True)

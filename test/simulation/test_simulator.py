@@ -29,7 +29,7 @@ def link(ranges, a, b):
 
 
 def true_poses(simulation, times, row=0):
-    return simulation.simulator.motion.poses(np.asarray(times), np.array(row))
+    return simulation.simulator.poses(np.asarray(times), np.array(row))
 
 
 def test_a_reading_is_scale_times_distance_plus_offsets_plus_noise():
