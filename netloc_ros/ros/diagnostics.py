@@ -1,0 +1,88 @@
+"""Publishes `/diagnostics` once a second, and logs each warning when it first appears."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from netloc_ros.model.estimates import Estimates, Status
+from netloc_ros.ros.process import now_seconds, steady_timer
+
+MAX_NAMES = 50
+NO_CLOCK = "use_sim_time is set but nothing has come on /clock; play the bag with --clock"
+
+
+@dataclass(frozen=True)
+class Part:
+    """The state of one part of a node. It is fine unless it has warnings or errors."""
+
+    name: str
+    values: Mapping[str, object] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
+
+
+class DiagnosticsPublisher:
+    """Asks `report` for the parts every second of real time, whatever /clock does."""
+
+    def __init__(self, node: Node, report: Callable[[], Iterable[Part]]) -> None:
+        self._node = node
+        self._report = report
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._logged: set[str] = set()
+        steady_timer(node, 1.0, self._publish)
+
+    def _publish(self) -> None:
+        parts = list(self._report())
+        if self._node.get_parameter("use_sim_time").value:
+            parts.append(Part("clock", errors=[] if now_seconds(self._node) else [NO_CLOCK]))
+        message = DiagnosticArray(status=[self._status(part) for part in parts])
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(message)
+        self._log([line for part in parts for line in [*part.errors, *part.warnings]])
+
+    def _status(self, part: Part) -> DiagnosticStatus:
+        level = DiagnosticStatus.WARN if part.warnings else DiagnosticStatus.OK
+        return DiagnosticStatus(
+            level=DiagnosticStatus.ERROR if part.errors else level,
+            name=f"{self._node.get_fully_qualified_name().lstrip('/')}: {part.name}",
+            message="; ".join([*part.errors, *part.warnings]) or "ok",
+            hardware_id="none",
+            values=[KeyValue(key=key, value=_text(value)) for key, value in part.values.items()],
+        )
+
+    def _log(self, lines: list[str]) -> None:
+        # The figures in a warning change from second to second; it is still the same warning.
+        by_wording = {re.sub(r"(?<!\w)[-+]?[\d.]+", "", line): line for line in lines}
+        for wording, line in by_wording.items():
+            if wording not in self._logged:
+                self._node.get_logger().warning(line)
+        self._logged = set(by_wording)
+
+
+def counters(label: str, counts: Mapping[str, int]) -> dict[str, object]:
+    """Values for a total and for each of its causes."""
+    return {label: sum(counts.values()), **{f"{label}: {k}": n for k, n in sorted(counts.items())}}
+
+
+def nodes_part(estimates: Estimates | None) -> Part:
+    """How many nodes there are, and which are not `ok`."""
+    names: dict[Status, list[str]] = {status: [] for status in Status}
+    if estimates is not None:
+        for name, status in zip(estimates.ids, estimates.status, strict=True):
+            names[status].append(name)
+    values: dict[str, object] = {"ok": len(names.pop(Status.OK))}
+    values |= {str(status): listed(ids) for status, ids in names.items()}
+    return Part("nodes", values, [f"{s}: {listed(ids)}" for s, ids in names.items() if ids])
+
+
+def listed(names: Sequence[str]) -> str:
+    """Names for a message, cut short if there are many."""
+    more = f" and {len(names) - MAX_NAMES} more" if len(names) > MAX_NAMES else ""
+    return ", ".join(names[:MAX_NAMES]) + more
+
+
+def _text(value: object) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,59 @@
+"""A subscription that is read in bulk."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+
+class _NeverExecuted(ReentrantCallbackGroup):
+    def can_execute(self, entity: object) -> bool:
+        return False
+
+
+class Inbox:
+    """Messages wait in the DDS queue, which sheds the oldest when full, until they are taken.
+
+    The executor spends 120 us on each message and a plain loop 10, so the executor is kept out.
+    It is best effort, because that hears reliable and best-effort publishers alike.
+    """
+
+    def __init__(self, node: Node, kind: type, topic: str, depth: int) -> None:
+        qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+        self._subscription = node.create_subscription(
+            kind, topic, lambda _: None, qos, callback_group=_NeverExecuted()
+        )
+        self.topic: str = self._subscription.topic_name
+        self.drops: Counter[str] = Counter()
+        self.messages = self.overflows = 0
+
+    def take(self) -> Iterator[tuple[Any, float]]:
+        """Each waiting message, with its time of arrival on the system clock (0 if unknown)."""
+        depth = self._subscription.qos_profile.depth
+        for _ in range(depth):
+            try:
+                taken = take_one(self._subscription)
+            except (UnicodeDecodeError, RuntimeError):
+                self.drops["unreadable message"] += 1
+                continue
+            if taken is None:
+                return
+            self.messages += 1
+            yield taken[0], taken[1].get("received_timestamp", 0) / 1e9
+        self.overflows += 1
+
+
+def take_one(subscription: Any) -> Any:
+    """The oldest waiting message and its info, or None. rclpy's executor does just this."""
+    with subscription.handle:
+        return subscription.handle.take_message(subscription.msg_type, False)
+
+
+def catch_up_with_clock(node: Node) -> None:
+    """Take a waiting /clock now, so that ranges are not compared with a time that has passed."""
+    for subscription in node.subscriptions:
+        if subscription.topic == "/clock" and (taken := take_one(subscription)):
+            subscription.callback(taken[0])

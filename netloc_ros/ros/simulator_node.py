@@ -1,0 +1,118 @@
+"""Plays a scenario: ranges, odometry and truth, and /clock if asked."""
+
+import sys
+import time
+from dataclasses import replace
+
+from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
+
+from netloc_ros.arrays import Floats
+from netloc_ros.errors import InputError
+from netloc_ros.ros.diagnostics import DiagnosticsPublisher, Part
+from netloc_ros.ros.messages import stamp_at
+from netloc_ros.ros.parameters import declare
+from netloc_ros.ros.poses import PoseArrayPublisher, located
+from netloc_ros.ros.process import now_seconds, run_node, steady_timer
+from netloc_ros.ros.simulated_topics import MeasurementPublisher
+from netloc_ros.ros.true_poses import TruePoses
+from netloc_ros.simulation import Scenario, Simulator, load_scenario
+
+TICK_SECONDS = 0.01
+TRUTH_SECONDS = 0.05
+LONGEST_STEP = 0.25  # s; if the machine cannot keep up, our own clock slows down
+LONGEST_GAP = 5.0  # s; after a longer leap of another's clock, catching up would be a flood
+QUIET_SECONDS = 3.0
+
+
+class SimulatorNode(Node):
+    """Runs a `Simulator` on the node's clock, or on one of its own."""
+
+    def __init__(self) -> None:
+        super().__init__("simulator")
+        self._scenario = self._read_scenario()
+        batch = declare(self, "batch", False, "publish range_batches, not ranges").flag()
+        frame = declare(self, "frame", "map", "name of the world frame").text()
+        self._loop = declare(self, "loop", False, "start again after `duration`").flag()
+        self._speed = declare(self, "speed", 1.0, "of the published clock").positive(1000)
+        self._clock_topic = None
+        self._true_poses = TruePoses(self, self._scenario)
+        if declare(self, "publish_clock", False, "publish /clock, from zero").flag():
+            if any(body.pose_topic for body in self._scenario.nodes.values()):
+                raise InputError("publish_clock: with a pose_topic, the other simulator keeps time")
+            self._clock_topic = self.create_publisher(Clock, "/clock", 10)
+        elif self._speed != 1:
+            raise InputError("speed: needs publish_clock, and use_sim_time on the other nodes")
+
+        self._start(epoch=0.0)
+        site, radios = self._simulator.site, self._simulator.radios
+        self._measurements = MeasurementPublisher(self, site, radios, batch)
+        self._truth = PoseArrayPublisher(self, frame, "~/truth", "~/ids")
+        self._diagnostics = DiagnosticsPublisher(self, self._report)
+        self._ticked = time.monotonic()
+        self._sent = 0
+        self._last_range = 0.0
+        steady_timer(self, TICK_SECONDS, self._tick)
+
+    def _read_scenario(self) -> Scenario:
+        name = declare(self, "scenario", "warehouse", "a scenario file, or a bundled one's name")
+        scenario = load_scenario(name.text())
+        seed = declare(self, "seed", scenario.seed, "of all randomness").integer(0, 2**32)
+        duration = declare(self, "duration", scenario.duration, "of one loop, s").positive()
+        return replace(scenario, seed=seed, duration=duration)
+
+    def _start(self, epoch: float) -> None:
+        """Begin the scenario anew. Its time zero is stamped `epoch`."""
+        self._simulator = Simulator(self._scenario, self._external_poses)
+        self._epoch = epoch
+        self._t = self._last_truth = self._last_range = 0.0
+
+    def _external_poses(self, name: str, t: Floats) -> Floats:
+        return self._true_poses.at(name, self._epoch + t)
+
+    def _tick(self) -> None:
+        t = self._follow_clock() if self._clock_topic is None else self._advance_clock()
+        if t <= self._t:
+            return
+        self._t = t
+        for measurement in self._simulator.advance(t):
+            self._measurements.publish(measurement, self._epoch)
+        if self._measurements.ranges_sent > self._sent:
+            self._sent, self._last_range = self._measurements.ranges_sent, t
+        if t - self._last_truth >= TRUTH_SECONDS:
+            self._last_truth = t
+            rows = located(self._simulator.truth(t))
+            self._truth.publish(self._epoch + t, rows.ids, rows.position, rows.yaw)
+        if self._clock_topic is not None:
+            self._clock_topic.publish(Clock(clock=stamp_at(t)))
+        if self._loop and t >= self._scenario.duration:
+            self._start(self._epoch + t if self._clock_topic is None else 0.0)
+
+    def _advance_clock(self) -> float:
+        before, self._ticked = self._ticked, time.monotonic()
+        return self._t + min(self._speed * (self._ticked - before), LONGEST_STEP)
+
+    def _follow_clock(self) -> float:
+        now = now_seconds(self)
+        step = now - self._epoch - self._t
+        if now and not (self._epoch and -TICK_SECONDS <= step <= LONGEST_GAP):
+            self._start(now)
+        return self._true_poses.known_until(now) - self._epoch
+
+    def _report(self) -> list[Part]:
+        warnings = list(self._true_poses.warnings(now_seconds(self)))
+        if (
+            not warnings
+            and self._t - self._last_range > QUIET_SECONDS + 1 / self._scenario.radio.rate
+        ):
+            warnings.append("no ranges: no tag is within radio.reach of an anchor or another tag")
+        return [Part("output", {"scenario time": self._t, "ranges sent": self._sent}, warnings)]
+
+
+def main() -> int:
+    """Run the node until it is interrupted."""
+    return run_node(SimulatorNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,88 @@
+"""Ranges from another simulator's poses. A process stands in for Gazebo and its bridge."""
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+import yaml
+
+pytest.importorskip("rclpy", reason="ROS 2 is not installed")
+
+from support import gazebo_bridge
+from support.live import Watch, site_of
+from support.messages import compiled_messages
+
+from netloc_ros.simulation import load_scenario
+
+FOLDER = Path(__file__).parents[2] / "config" / "gazebo"
+SCENARIO, TOPIC = FOLDER / "scenario.yaml", "/rover/true_pose"
+POSE, ODOMETRY = "geometry_msgs/msg/PoseStamped", "nav_msgs/msg/Odometry"
+TF = "tf2_msgs/msg/TFMessage"
+OUTPUT = "simulator: output"
+
+
+def start(ros, kind, frame="rover"):
+    env = compiled_messages() if kind == TF else None
+    ros.start("simulator_node", env=env, scenario=SCENARIO, use_sim_time=True)
+    return Watch(ros), gazebo_bridge.start(ros, kind, TOPIC, frame, env)
+
+
+@pytest.mark.parametrize("kind", [POSE, ODOMETRY, TF])
+def test_true_poses_become_ranges_that_locate_the_robot(ros, kind):
+    ros.start("localizer_node", config=site_of(SCENARIO, ros.folder), use_sim_time=True)
+    watch, _ = start(ros, kind)
+    since = watch.follow(2, settle=2)
+    assert gazebo_bridge.worst_error(watch.found.tracks, since) < 0.3
+    assert gazebo_bridge.worst_error(watch.truth.tracks, since) < 0.01
+
+
+def test_the_world_can_be_started_again(ros):
+    ros.start("localizer_node", config=site_of(SCENARIO, ros.folder), use_sim_time=True)
+    watch, bridge = start(ros, POSE)
+    watch.follow(3)
+    bridge.stop()
+    gazebo_bridge.start(ros, POSE, TOPIC)
+    ros.wait_until(lambda: len(watch.found.passes) > 1)
+    since = watch.follow(1, settle=2)
+    assert gazebo_bridge.worst_error(watch.found.tracks, since) < 0.3
+
+
+@pytest.mark.parametrize(
+    ("frame", "cause"),
+    [("", "frame names are empty"), ("x500", "no frame is named rover; set model to one of x500")],
+)
+def test_frames_that_match_no_node_are_named_as_the_cause_of_silence(ros, frame, cause):
+    watch, _ = start(ros, TF, frame)
+    assert watch.warning(OUTPUT, cause).startswith(f"no ranges for rover: {TOPIC}")
+    assert watch.part(OUTPUT)["ranges sent"] == "0"
+
+
+def test_a_missing_topic_and_a_missing_clock_are_named(ros):
+    ros.start("simulator_node", scenario=SCENARIO, use_sim_time=True)
+    watch = Watch(ros)
+    assert TOPIC in watch.warning(OUTPUT, "nobody publishes it")
+    assert watch.warning("simulator: clock", "/clock")
+
+
+def test_tags_out_of_reach_are_named_as_the_cause_of_silence(ros):
+    scenario = ros.folder / "far.yaml"
+    scenario.write_text("anchors: {a: [0, 0]}\nnodes: {t: {path: [[50, 0]]}}\nradio: {reach: 5}")
+    ros.start("simulator_node", scenario=scenario, publish_clock=True, speed=10)
+    assert Watch(ros).warning(OUTPUT, "no tag is within radio.reach")
+
+
+def test_world_bridge_and_scenario_agree():
+    world, scenario = ElementTree.parse(FOLDER / "hall.sdf"), load_scenario(SCENARIO)
+    drawn = {
+        visual.get("name").removeprefix("anchor_"): visual.findtext("pose").split()[:3]
+        for visual in world.iterfind(".//model[@name='anchors']//visual")
+    }
+    assert {name: tuple(map(float, at)) for name, at in drawn.items()} == scenario.anchors
+    bridged = {
+        entry["ros_topic_name"]: entry["gz_topic_name"]
+        for entry in yaml.safe_load((FOLDER / "bridge.yaml").read_text())
+    }
+    assert bridged["/clock"] == "/clock"
+    for name, body in scenario.nodes.items():
+        assert bridged[body.pose_topic] == f"/model/{name}/pose"
+        assert world.findtext(f".//model[@name='{name}']//publish_model_pose") == "true"

@@ -1,0 +1,80 @@
+"""`/tf` and `/tf_static` over DDS, with a compiled message type."""
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy", reason="ROS 2 is not installed")
+
+from support.live import Driver, Watch, site_file, site_of
+from support.messages import compiled_messages
+
+from netloc_ros.io.stamps import seconds
+from netloc_ros.io.standard_messages import yaw_of
+from netloc_ros.ros.messages import LATCHED
+from netloc_ros.simulation import load_scenario
+from netloc_ros.simulation.motion import turned, wrapped
+
+
+@pytest.fixture
+def tf():
+    """The message class, and the variables with which a node finds it."""
+    env = compiled_messages()
+    from tf2_msgs.msg import TFMessage
+
+    return TFMessage, env
+
+
+def by_edge(messages):
+    """Rows of t, x, y, z and yaw for each parent and child."""
+    edges = {}
+    for item in (item for message in messages for item in message.transforms):
+        at, yaw = item.transform.translation, yaw_of(item.transform.rotation)
+        row = (seconds(item.header.stamp), at.x, at.y, at.z, yaw)
+        edges.setdefault((item.header.frame_id, item.child_frame_id), []).append(row)
+    return {edge: np.array(rows) for edge, rows in edges.items()}
+
+
+def test_the_tree_from_map_through_odom_ends_at_the_true_pose(ros, tf):
+    kind, env = tf
+    watch, moving = Watch(ros), ros.listen(kind, "/tf")
+    site = site_of("warehouse", ros.folder)
+    ros.start("localizer_node", env=env, config=site, use_sim_time=True, transform_tolerance=0.5)
+    ros.start("simulator_node", env=env, publish_clock=True, speed=2, batch=True)
+    since = watch.follow(2.5, settle=4)
+
+    edges = by_edge(moving)
+    assert set(edges) == {
+        *(("map", child) for child in ("forklift/odom", "amr/odom", "tugger", "picker")),
+        *((f"{name}/odom", f"{name}/base_link") for name in ("forklift", "amr")),
+    }
+    for name in ("forklift", "amr"):
+        origin, base = edges["map", f"{name}/odom"], edges[f"{name}/odom", f"{name}/base_link"]
+        origin[:, 0] -= 0.5
+        origin = origin[(since < origin[:, 0]) & (origin[:, 0] < since + 2)]
+        t = origin[:, 0]
+        assert np.abs(t[:, None] - watch.found.tracks.stamps).min(axis=1).max() < 1e-5
+        base[:, 4] = np.unwrap(base[:, 4])
+        base = np.column_stack([np.interp(t, base[:, 0], column) for column in base.T[1:]])
+        true = watch.truth.tracks.at(name, t)
+        assert origin[:, 1:4] + turned(base[:, :3], origin[:, 4]) == pytest.approx(
+            true[:, :3], abs=0.4
+        )
+        assert np.abs(wrapped(origin[:, 4] + base[:, 3] - true[:, 3])).max() < 0.2
+
+    fixed = ros.listen(kind, "/tf_static", LATCHED)
+    anchors = by_edge(ros.wait_until(lambda: fixed)[:1])
+    places = {child: tuple(rows[0, 1:4]) for (_, child), rows in anchors.items()}
+    assert places == load_scenario("warehouse").anchors
+
+
+def test_a_bare_tag_is_a_child_of_the_world_frame_and_tf_can_be_turned_off(ros, tf):
+    kind, env = tf
+    watch, moving, site = Watch(ros), ros.listen(kind, "/tf"), site_file(ros.folder)
+    ros.start("localizer_node", "__node:=speaking", env=env, config=site, frame="hall")
+    ros.start("localizer_node", env=env, config=site, publish_tf=False)
+    Driver(ros, {"tag": (3, 2)})
+    watch.located("tag", (3, 2))
+    ros.wait_until(lambda: len(moving) > 10)
+    edges = by_edge(moving)
+    assert list(edges) == [("hall", "tag")]
+    assert edges["hall", "tag"][-1, 1:3] == pytest.approx((3, 2), abs=0.15)

@@ -1,0 +1,192 @@
+"""The localizer on what drivers really send: odd QoS, stamps, ids and values."""
+
+import json
+import math
+import time
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy", reason="ROS 2 is not installed")
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from rcl_interfaces.srv import DescribeParameters, GetParameters
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import PointCloud2
+from std_msgs.msg import String
+from support.live import ANCHORS, BEST_EFFORT, Driver, Watch, site_file
+
+from netloc_ros.ros.messages import LATCHED, range_batch, stamp_at
+
+HERE, THERE = (3.0, 2.0), (6.0, 5.0)
+INPUT, SOLVER, NODES = "localizer: input", "localizer: solver", "localizer: nodes"
+
+
+def start(ros, site=None, **parameters):
+    ros.start("localizer_node", config=site_file(ros.folder, **(site or {})), **parameters)
+    return Watch(ros)
+
+
+def test_a_best_effort_driver_that_starts_late_is_heard(ros):
+    watch = start(ros)
+    assert "/ranges" in watch.warning(INPUT, "no ranges for")
+    Driver(ros, {"tag": HERE}, qos=BEST_EFFORT)
+    assert watch.located("tag", HERE)
+    ros.wait_until(lambda: watch.part(INPUT)["message"] == "ok")
+
+
+def test_bad_input_is_dropped_and_counted_by_cause(ros):
+    watch = start(ros)
+    driver = Driver(ros, {"tag": HERE})
+    batches = ros.publisher(PointCloud2, "range_batches")
+    watch.located("tag", HERE)
+    for distance in (0, -147, math.nan, math.inf, 1e30):
+        driver.send("tag:a", distance)
+    for frame in ("tag:tag", "uwb_link", "a:b:c", "tag:", "tag:" + "x" * 200):
+        driver.send(frame, 5)
+    cut = range_batch(np.full(2, time.time()), np.array([1, 1]), np.array([2, 3]), np.ones(2))
+    cut.width = 3
+    batches.publish(cut)
+    batches.publish(PointCloud2(header=cut.header))
+    expected = {
+        "zero": 1,
+        "negative": 1,
+        "not finite": 2,
+        "too long": 1,
+        "self range": 1,
+        "frame_id is not A:B": 2,
+        "bad id": 2,
+        "batch shorter than its size says": 1,
+        "batch lacks a, b or range": 1,
+    }
+    ros.wait_until(lambda: int(watch.part(INPUT)["dropped"]) >= sum(expected.values()))
+    assert {cause: int(watch.part(INPUT)[f"dropped: {cause}"]) for cause in expected} == expected
+    assert watch.located("tag", HERE)
+
+
+def test_a_node_with_one_link_is_named_and_the_others_go_on(ros):
+    watch = start(ros)
+    driver = Driver(ros, {"tag": HERE})
+    ros.node.create_timer(0.1, lambda: driver.send("stranger:a", 4))
+    watch.warning(NODES, "underdetermined: stranger")
+    assert watch.located("tag", HERE)
+    assert all(np.isfinite(rows).all() for rows in watch.found.tracks.rows.values())
+
+
+def test_a_silent_anchor_is_named_in_diagnostics_and_in_the_log(ros):
+    watch = start(ros, {"anchors": {**ANCHORS, "north": [5, 9, 0]}})
+    driver = Driver(ros, {"tag": HERE}, anchors={**ANCHORS, "north": [5, 9, 0]})
+    watch.located("tag", HERE)
+    del driver.anchors["north"]
+    watch.warning("localizer: site", "north")
+    assert watch.part("localizer: site")["level"] == 1
+    assert watch.located("tag", HERE)
+    ros.wait_until(lambda: "north" in ros.processes[0].output)
+
+
+@pytest.mark.parametrize(
+    ("stamp", "remark"),
+    [(lambda: 0.0, "zero stamps"), (lambda: time.time() - 90 * 86400, "90 days behind")],
+    ids=["zero", "months off"],
+)
+def test_useless_stamps_give_way_to_the_receive_time(ros, stamp, remark):
+    watch = start(ros)
+    Driver(ros, {"tag": HERE}, stamp)
+    assert "receive time" in watch.warning(INPUT, remark)
+    assert watch.located("tag", HERE)
+
+
+def test_sim_time_says_that_it_waits_for_a_clock_and_then_takes_wall_stamps(ros):
+    watch = start(ros, use_sim_time=True)
+    Driver(ros, {"tag": HERE})
+    watch.warning("localizer: clock", "nothing has come on /clock")
+    assert watch.part("localizer: clock")["level"] == 2
+    ros.wait_until(lambda: "/clock" in ros.processes[0].output)
+
+    clock, began = ros.publisher(Clock, "/clock"), time.monotonic()
+    ros.node.create_timer(
+        0.01, lambda: clock.publish(Clock(clock=stamp_at(100 + time.monotonic() - began)))
+    )
+    assert "receive time" in watch.warning(INPUT, "years ahead of the clock")
+    assert watch.located("tag", HERE)
+    assert 100 < watch.found.tracks.end < 1000
+    assert watch.part("localizer: clock")["level"] == 0
+
+
+def test_one_stamp_far_in_the_future_does_not_flush_the_window(ros):
+    watch = start(ros)
+    driver = Driver(ros, {"tag": HERE})
+    watch.located("tag", HERE)
+    driver.send("tag:a", 3.6, stamp=time.time() + 1e6)
+    ros.wait_until(lambda: watch.part(INPUT).get("dropped: stray stamp") == "1")
+    assert watch.located("tag", HERE)
+    assert "resets: time jump" not in watch.part(SOLVER)
+
+
+def test_resets_in_quick_succession_do_no_harm(ros):
+    watch = start(ros)
+    driver = Driver(ros, {"tag": HERE})
+    for _ in range(8):
+        assert ros.trigger("localizer/reset").success
+        ros.spin(0.1)
+    driver.tags = {"other": THERE}
+    assert ros.trigger("localizer/reset").success
+    assert watch.located("other", THERE)
+    assert "Traceback" not in ros.processes[0].output
+
+
+def test_ids_stay_as_typed_and_get_topics_of_their_own(ros):
+    topics = {"0837": "id_0837", "837": "id_837", "true": "true", "a-b": "id_a_2db", "a_b": "a_b"}
+    tags = {name: (2.0 + k, 3.0) for k, name in enumerate(topics)}
+    poses = {
+        name: ros.listen(PoseWithCovarianceStamped, f"/hall/localizer/nodes/{token}/pose")
+        for name, token in topics.items()
+    }
+    ros.start("localizer_node", "__ns:=/hall", "ranges:=/uwb", config=site_file(ros.folder))
+    Driver(ros, tags, topic="/uwb")
+    ros.wait_until(lambda: all(len(messages) > 10 for messages in poses.values()))
+    for name, messages in poses.items():
+        assert messages[-1].pose.pose.position.x == pytest.approx(tags[name][0], abs=0.2)
+        assert messages[-1].pose.covariance[35] >= 1e6  # one tag has no heading
+
+    latched = ros.listen(String, "/hall/localizer/ids", LATCHED)
+    order = json.loads(ros.wait_until(lambda: latched)[-1].data)
+    assert sorted(order["ids"]) == sorted(topics)
+    assert len(order["stamp"]) == 2
+
+
+def test_parameters_override_the_site_file(ros):
+    site = {"frame": "world", "rate": 1, "window": 3}
+    watch = start(ros, site, rate=20, frame="site", save_path=ros.folder / "site.yaml")
+    poses = ros.listen(PoseWithCovarianceStamped, "localizer/nodes/tag/pose")
+    Driver(ros, {"tag": HERE})
+    ros.wait_until(lambda: len(watch.found.tracks.stamps) > 20 and poses)
+    assert poses[-1].header.frame_id == "site"
+    assert np.median(np.diff(watch.found.tracks.stamps)) < 0.5
+
+    names = ["rate", "window"]
+    values = ros.call(GetParameters, "localizer/get_parameters", GetParameters.Request(names=names))
+    assert [value.double_value for value in values.values] == [20, 3]
+    request = DescribeParameters.Request(names=names)
+    described = ros.call(DescribeParameters, "localizer/describe_parameters", request)
+    assert all(descriptor.description for descriptor in described.descriptors)
+
+    response = ros.trigger("localizer/save_site")
+    assert not response.success
+    assert "would overwrite the input" in response.message
+
+
+@pytest.mark.parametrize(
+    ("node", "parameters", "cause"),
+    [
+        ("localizer_node", {"config": "absent.yaml"}, "absent.yaml"),
+        ("localizer_node", {"rate": -1}, "rate: expected a number"),
+        ("simulator_node", {"scenario": "warehuose"}, "warehouse"),
+    ],
+)
+def test_a_bad_set_up_ends_with_one_line(ros, node, parameters, cause):
+    process = ros.start(node, **parameters)
+    ros.wait_until(lambda: process.popen.poll() is not None)
+    assert process.popen.returncode == 2
+    assert cause in process.output
+    assert len(process.output.splitlines()) == 1

@@ -1,0 +1,41 @@
+import numpy as np
+
+from netloc_ros.model.measurements import Ranges
+from netloc_ros.ros.backlog import Backlog
+
+
+def ranges(count, start=0.0):
+    ends = np.zeros(count, dtype=np.intp)
+    t = start + np.arange(count, dtype=float)
+    return Ranges(("a", "b"), t, ends, ends + 1, np.ones(count), np.ones(count))
+
+
+def cycle(backlog, arriving, capacity):
+    """One cycle of a solver that needs its whole period for `capacity` ranges."""
+    for start in range(0, arriving, 1000):
+        backlog.add(ranges(1000, start))
+    taken = backlog.take()
+    backlog.adapt(len(taken) / capacity, nodes=5)
+    return taken
+
+
+def test_nothing_is_shed_while_cycles_keep_up_or_for_one_slow_cycle():
+    backlog = Backlog()
+    for capacity in [20_000] * 10 + [100] + [20_000] * 10:
+        assert len(cycle(backlog, 10_000, capacity)) == 10_000
+    assert backlog.shed == 0
+
+
+def test_overload_sheds_the_oldest_until_cycles_fit_and_stops_when_it_is_over():
+    backlog = Backlog()
+    tables = [cycle(backlog, 50_000, capacity=10_000) for _ in range(60)]
+    assert 5000 < len(tables[-1]) < 10_000
+    assert np.array_equal(tables[-1].t, np.arange(50_000 - len(tables[-1]), 50_000))
+    assert backlog.shed == 60 * 50_000 - sum(map(len, tables))
+    recovered = [cycle(backlog, 50_000, capacity=100_000) for _ in range(60)]
+    assert len(recovered[-1]) == 50_000
+
+
+def test_a_slow_solver_is_not_starved():
+    backlog = Backlog()
+    assert all(len(cycle(backlog, 1000, capacity=10)) == 1000 for _ in range(50))

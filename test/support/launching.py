@@ -1,0 +1,74 @@
+"""Runs the launch files of this checkout under launch_pytest. Needs launch_ros.
+
+@launch_pytest.fixture
+def description(launched):
+    return launched.description("localizer.launch.py", config=site_file)
+
+@pytest.mark.launch(fixture=description)
+def test_it(launched):
+    ...  # `launched.ros` is a `support.ros.Ros`
+    yield
+    assert launched.exit_codes() == [0]
+"""
+
+import os
+import sys
+from pathlib import Path
+
+import launch_pytest
+import pytest
+from launch.actions import IncludeLaunchDescription, RegisterEventHandler
+from launch.event_handlers import OnProcessExit
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from support.ros import Ros, environment
+
+from launch import LaunchDescription
+
+ROOT = Path(__file__).parents[2]
+EXECUTABLES = ("localizer_node", "simulator_node", "agent_node")
+
+
+class Launched:
+    """One run of a launch file in a domain of its own."""
+
+    def __init__(self, ros):
+        self.ros = ros
+        self._exits = []
+
+    def description(self, file, **arguments):
+        source = PythonLaunchDescriptionSource(str(ROOT / "launch" / file))
+        words = [(name, str(value)) for name, value in arguments.items()]
+        note_exit = OnProcessExit(on_exit=lambda event, _: self._exits.append(event.returncode))
+        return LaunchDescription(
+            [
+                RegisterEventHandler(note_exit),
+                IncludeLaunchDescription(source, launch_arguments=words),
+                launch_pytest.actions.ReadyToTest(),
+            ]
+        )
+
+    def exit_codes(self):
+        return self._exits
+
+
+@pytest.fixture
+def launched(tmp_path):
+    """The checkout as the package `netloc_ros`, ahead of any installed one."""
+    prefix = _lay_out_package(tmp_path / "prefix")
+    search = os.pathsep.join(filter(None, [str(prefix), os.environ.get("AMENT_PREFIX_PATH")]))
+    with environment({"AMENT_PREFIX_PATH": search}), Ros(tmp_path) as ros:
+        yield Launched(ros)
+
+
+def _lay_out_package(prefix):
+    index = prefix / "share/ament_index/resource_index/packages"
+    programs = prefix / "lib/netloc_ros"
+    for folder in (index, programs):
+        folder.mkdir(parents=True)
+    (index / "netloc_ros").touch()
+    (prefix / "share/netloc_ros").symlink_to(ROOT)
+    for name in EXECUTABLES:
+        start = f'exec "{sys.executable}" -m netloc_ros.ros.{name} "$@"'
+        (programs / name).write_text(f'#!/bin/sh\nPYTHONPATH="{ROOT}:$PYTHONPATH" {start}\n')
+        (programs / name).chmod(0o755)
+    return prefix

@@ -1,0 +1,170 @@
+"""Real ROS 2 processes for tests and benchmarks, kept to this machine and a domain of their own.
+
+def test_something(tmp_path):
+    with Ros(tmp_path) as ros:
+        ros.start("localizer_node", config=site_file)
+        poses = ros.listen(PoseArray, "/localizer/poses")
+        ros.wait_until(lambda: len(poses) > 10)
+"""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+from std_srvs.srv import Trigger
+
+from netloc_ros.ros.domain import isolated_domain
+
+PATIENCE = 60.0  # seconds; only a failing test waits this long
+
+
+@contextmanager
+def environment(variables):
+    """Set environment variables for a while."""
+    before = {name: os.environ.get(name) for name in variables}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value
+
+
+class Process:
+    """A child process whose output goes to a file."""
+
+    def __init__(self, command, log, env=None):
+        self.log = log
+        with open(log, "w") as file:
+            self.popen = subprocess.Popen(
+                command, stdout=file, stderr=subprocess.STDOUT, env={**os.environ, **(env or {})}
+            )
+
+    @property
+    def output(self):
+        return self.log.read_text(errors="replace")
+
+    def usage(self):
+        """CPU seconds so far, and resident memory in MB."""
+        fields = Path(f"/proc/{self.popen.pid}/stat").read_text().rpartition(")")[2].split()
+        user, system, pages = int(fields[11]), int(fields[12]), int(fields[21])
+        return (user + system) / os.sysconf("SC_CLK_TCK"), pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+    def stop(self, how=signal.SIGINT):
+        """Signal it, wait for it, and return its exit code."""
+        self.popen.send_signal(how)
+        try:
+            return self.popen.wait(PATIENCE / 3)
+        except subprocess.TimeoutExpired:
+            self.popen.kill()
+            return self.popen.wait()
+
+
+class Ros:
+    """An isolated domain with a node of the test's own, `node`. Children inherit the domain."""
+
+    def __init__(self, folder):
+        self.folder = Path(folder)
+        self.processes = []
+
+    def __enter__(self):
+        self._exit = ExitStack()
+        domain = self._exit.enter_context(isolated_domain())
+        self._exit.enter_context(environment({**domain, "ROS_LOG_DIR": str(self.folder / "log")}))
+        self.context = rclpy.Context()
+        rclpy.init(args=[], context=self.context, signal_handler_options=SignalHandlerOptions.NO)
+        self.node = rclpy.create_node("probe", context=self.context)
+        self.executor = SingleThreadedExecutor(context=self.context)
+        self.executor.add_node(self.node)
+        return self
+
+    def __exit__(self, kind, *_):
+        for process in self.processes:
+            process.popen.send_signal(signal.SIGINT)
+        for process in self.processes:
+            process.stop()
+            if kind is not None:
+                print(f"--- {process.log.name}\n{process.output[-4000:]}")
+        self.executor.shutdown()
+        self.node.destroy_node()
+        self.context.try_shutdown()
+        self._exit.close()
+
+    def start(self, node, *remappings, env=None, **parameters):
+        """Start a module of `netloc_ros.ros`. Remappings look like `__ns:=/robot`."""
+        command = [sys.executable, "-m", f"netloc_ros.ros.{node}", "--ros-args"]
+        for name, value in parameters.items():
+            command += ["-p", f"{name}:={json.dumps(value, default=str)}"]
+        for remapping in remappings:
+            command += ["-r", remapping]
+        return self.run(command, env, name=node)
+
+    def run(self, command, env=None, name="process"):
+        """Start any command in the domain."""
+        process = Process(command, self.folder / f"{name}-{len(self.processes)}.log", env)
+        self.processes.append(process)
+        return process
+
+    def listen(self, kind, topic, qos=100):
+        """A list that fills with the topic's messages while the test spins."""
+        messages = []
+        self.node.create_subscription(kind, topic, messages.append, qos)
+        return messages
+
+    def diagnostics(self):
+        """A dict that holds the newest state of each part: its values, `level` and `message`."""
+        parts = {}
+
+        def keep(array):
+            for status in array.status:
+                parts[status.name] = {item.key: item.value for item in status.values}
+                parts[status.name].update(level=ord(status.level), message=status.message)
+
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", keep, 100)
+        return parts
+
+    def publisher(self, kind, topic, qos=1000):
+        """A publisher that somebody already listens to."""
+        publisher = self.node.create_publisher(kind, topic, qos)
+        self.wait_until(publisher.get_subscription_count)
+        return publisher
+
+    def trigger(self, service):
+        """Call a `Trigger` service and return its response."""
+        return self.call(Trigger, service, Trigger.Request())
+
+    def call(self, kind, service, request):
+        """Call a service and return its response."""
+        client = self.node.create_client(kind, service)
+        self.wait_until(client.service_is_ready)
+        future = client.call_async(request)
+        self.wait_until(future.done)
+        return future.result()
+
+    def spin(self, seconds):
+        """Take messages for a while."""
+        end = time.monotonic() + seconds
+        while (left := end - time.monotonic()) > 0:
+            self.executor.spin_once(timeout_sec=left)
+
+    def wait_until(self, condition, timeout=PATIENCE):
+        """Spin until `condition()` is true and return it. Fails at once if a child has crashed."""
+        end = time.monotonic() + timeout
+        while not (result := condition()):
+            assert time.monotonic() < end, f"still not true after {timeout:g} s"
+            for process in self.processes:
+                assert process.popen.poll() != 1, f"crashed:\n{process.output[-4000:]}"
+            self.spin(0.02)
+        return result
