@@ -23,6 +23,7 @@ _UNITS: dict[str, Mapping[str, float]] = {
     "yaw": {"rad": 1.0, "deg": math.pi / 180},
     **dict.fromkeys(("range", "sigma", "x", "y", "z"), LENGTH_UNITS),
 }
+SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|NAME\?|[A-Z/0]+!|#{3,})")
 _ALIASES = {"time": "t", "stamp": "t", "timestamp": "t", "distance": "range"}
 _NAME_AND_UNIT = re.compile(r"(\w+?)_?(?:\(\s*(.+?)\s*\)|\[\s*(.+?)\s*\])|([a-z]+)_([a-z]+)")
 # Small enough for a block's cells to stay in the processor's cache.
@@ -106,6 +107,8 @@ class CsvLayout:
 
     def _is_comment(self, row: list[str]) -> bool:
         """An id may start with #, so a complete row with an id in front is data."""
+        if SPREADSHEET_ERROR.fullmatch(row[0].strip()) and len(row) == self._width:
+            return False
         starts_with_id = 0 in (self.columns.get(name) for name in ("id", "a", "b"))
         return row[0].startswith("#") and not (starts_with_id and len(row) == self._width)
 
@@ -137,7 +140,8 @@ class CsvLayout:
     def _is_title(self, end: int, words: list[str]) -> bool:
         """Whether words between spaces only happen to hold the column names."""
         following = self._text[end : end + 10_000].partition("\n")[0]
-        return len(following.split()) != len([word for word in words if word])
+        is_as_wide = len(following.split()) == len([word for word in words if word])
+        return not is_as_wide or "\t" in following or ";" in following
 
     def _name_columns(self, header: list[str], wanted: list[str]) -> None:
         exact = {cell.strip().lower() for cell in header}

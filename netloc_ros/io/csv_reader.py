@@ -13,7 +13,7 @@ import numpy as np
 
 from netloc_ros.arrays import Bools, Floats, Ints
 from netloc_ros.errors import InputError
-from netloc_ros.io.csv_layout import Block, CsvLayout
+from netloc_ros.io.csv_layout import SPREADSHEET_ERROR, Block, CsvLayout
 from netloc_ros.io.csv_writer import unescape_id
 from netloc_ros.io.text import clean_id, quoted
 from netloc_ros.model.limits import MAX_NODES
@@ -104,6 +104,8 @@ class _Reader:
         renumbered = []
         for code, cell in enumerate(self._codes):
             try:
+                if SPREADSHEET_ERROR.fullmatch(cell.strip()):
+                    raise ValueError(f"{quoted(cell)} is a spreadsheet's error, not an id")
                 renumbered.append(index.setdefault(clean_id(unescape_id(cell)), len(index)))
             except ValueError as error:
                 rows = np.any([column == code for column in codes.values()], axis=0)

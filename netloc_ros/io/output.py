@@ -61,7 +61,8 @@ def _check_target(target: Path, sources: list[Path], earlier: list[Path]) -> Non
     for source in sources:
         if _same(target, source):
             raise InputError(f"{target}: would overwrite the input {source}")
-        if target.is_file() and source.is_dir() and _is_part_of_bag(target, source):
+        bag = source.parent if source.name == "metadata.yaml" else source
+        if target.is_file() and bag.is_dir() and _is_part_of_bag(target, bag):
             raise InputError(f"{target}: would overwrite part of the input {source}")
     if _is_stream(target):
         return

@@ -8,7 +8,7 @@ from typing import Any
 
 from netloc_ros.errors import InputError
 from netloc_ros.io.text import clean_id, quoted, suggestion
-from netloc_ros.io.yaml_file import read_yaml
+from netloc_ros.io.yaml_file import UnevenList, read_yaml
 from netloc_ros.model.site import Point
 
 MAX_COORDINATE = 1e9  # metres; larger than any map projection
@@ -139,6 +139,9 @@ class Setting:
         coordinates = [item.number() for item in self.items()]
         if not dimensions <= len(coordinates) <= 3:
             raise self._expected("[x, y, z]")
+        if isinstance(self.value, UnevenList):
+            cause = "could hold a decimal comma; write decimal points, and a space after each comma"
+            raise self.error(cause)
         x, y, z = coordinates + [0.0] * (3 - len(coordinates))
         return (x, y, z)
 

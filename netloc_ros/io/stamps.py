@@ -1,18 +1,25 @@
 """Chooses between a message's own stamp and the time it arrived, and says which it used."""
 
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, field
+from statistics import median_low
 from typing import Any
 
 TOLERANCE = 2.0  # s; a stamp further than this from the clock is not on that clock
 _PATIENCE = 0.5  # s; how long another clock must persist before it is more than a stray stamp
-_DRIFT = 1e-3  # s per s that two clocks may drift apart
+_SPAN = 0.25  # s over which the least delay is taken
+_SPANS = 21
 _MAX_CLOCKS = 64
 _MAX_TOPICS_NAMED = 3
 
 
 @dataclass
 class _OtherClock:
-    """A clock that some publisher stamps with. The least delay seen gives its offset."""
+    """A clock that some publisher stamps with.
+
+    The least delay in a span of time gives its offset. The median over recent spans follows
+    drift, and forgets a moment in which /clock was late.
+    """
 
     offset: float
     first_heard: float
@@ -20,10 +27,15 @@ class _OtherClock:
     newest_stamp: float
     last_ticked: float
     messages: int = 0
+    span: float | None = None
+    least_delays: deque[float] = field(default_factory=lambda: deque(maxlen=_SPANS))
 
     def translate(self, stamp: float, now: float) -> float:
-        elapsed = max(now - self.last_heard, 0.0)
-        self.offset = min(self.offset + _DRIFT * elapsed, now - stamp)
+        if self.span != now // _SPAN:
+            self.span = now // _SPAN
+            self.least_delays.append(now - stamp)
+        self.least_delays[-1] = min(self.least_delays[-1], now - stamp)
+        self.offset = median_low(self.least_delays)
         self.first_heard = min(self.first_heard, now)
         self.last_heard = now
         self.messages += 1
@@ -40,7 +52,9 @@ class StampChooser:
 
     def __init__(self) -> None:
         self._clocks: list[_OtherClock] = []
-        self._on_time: set[str] = set()
+        self._settled: set[str] = (
+            set()
+        )  # topics that have kept to a clock, so a lone stamp is a stray
         self._stuck: dict[str, float] = {}
         self._topics_by_remark: dict[str, dict[str, None]] = {}
         self._offset = 0.0
@@ -53,9 +67,9 @@ class StampChooser:
         """
         if stamp is None:
             return self._arrival(topic, "no header", now)
-        if abs(now - stamp) <= TOLERANCE and (stamp or topic in self._on_time or not now):
+        if abs(now - stamp) <= TOLERANCE and (stamp or topic in self._settled or not now):
             if stamp:
-                self._on_time.add(topic)
+                self._settled.add(topic)
             return stamp or now
         if not stamp:
             return self._arrival(topic, "zero stamps", now)
@@ -79,7 +93,9 @@ class StampChooser:
     def _from_other_clock(self, topic: str, stamp: float, now: float) -> float | None:
         clock = self._clock_near(stamp, now)
         shifted = clock.translate(stamp, now)
-        if topic in self._on_time and not clock.is_established():
+        if clock.is_established():
+            self._settled.add(topic)
+        elif topic in self._settled:
             return None
         if now - clock.last_ticked > _PATIENCE:
             self._stuck[topic] = stamp

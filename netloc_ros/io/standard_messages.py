@@ -87,10 +87,9 @@ def _table(message: Any) -> Any:
     if not height * width:
         return np.empty(0, row)
     row_step = max(message.row_step, width * step)
-    try:
-        return np.ndarray((height, width), row, message.data, strides=(row_step, step)).ravel()
-    except (TypeError, ValueError):
-        raise BadMessage("batch shorter than its size says") from None
+    if len(message.data) < (height - 1) * row_step + width * step:
+        raise BadMessage("batch shorter than its size says")
+    return np.ndarray((height, width), row, message.data, strides=(row_step, step)).ravel()
 
 
 def _row_type(message: Any) -> Any:

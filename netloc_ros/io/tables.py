@@ -62,6 +62,9 @@ def read_anchors_and_sigmas(
     _, first, inverse = np.unique(table.codes["id"], return_index=True, return_inverse=True)
     moved = (position != position[first[inverse]]).any(axis=1)
     ids = table.text("id")
+    is_sum = np.array([node.lower() in ("total", "sum") for node in ids], dtype=bool)
+    is_sum &= np.isclose(2 * position, position.sum(axis=0)).all(axis=1)
+    table.refuse(is_sum, "a row of totals is no anchor; remove it")
     if moved.any():
         table.refuse(moved, f"anchor {ids[moved.argmax()]!r} is listed twice, at different places")
     anchors = {node: (x, y, z) for node, (x, y, z) in zip(ids, position.tolist(), strict=True)}

@@ -77,7 +77,7 @@ def clean_id(text: str) -> str:
         raise ValueError(f"the id {quoted(node)} is not Unicode text; save the file as UTF-8")
     if any(unicodedata.category(letter) in ("Cc", "Cf", "Cs") for letter in node):
         raise ValueError(f"the id {quoted(node)} holds an invisible or control character")
-    return unicodedata.normalize("NFC", node)
+    return unicodedata.normalize("NFC", node).replace("\u00a0", " ")
 
 
 def quoted(value: object) -> str:

@@ -27,6 +27,10 @@ class Section(dict[str, Any]):
         self.lines: dict[str, int] = {}
 
 
+class UnevenList(list[Any]):
+    """A list typed like `[1,5, 2]`, whose tight commas may be meant as decimal marks."""
+
+
 def read_yaml(path: Path) -> Any:
     """The one document in a file, as Sections, lists and strings. None if there is none."""
     # Text pasted from a web page has no-break spaces, which YAML takes for letters.
@@ -76,12 +80,22 @@ class _Builder:
         if isinstance(event, yaml.ScalarEvent):
             value = event.value
         elif isinstance(event, yaml.SequenceStartEvent):
-            value = [self._value(item, depth + 1) for item in self._members()]
+            value = self._list(depth)
         else:
             value = self._section(depth)
         if event.anchor:
             self._aliases[event.anchor] = (value, self._count - before)
         return value
+
+    def _list(self, depth: int) -> list[Any]:
+        values, is_tight, end = [], set(), None
+        for item in self._members():
+            values.append(self._value(item, depth + 1))
+            if end is not None:
+                is_tight.add(item.start_mark.index == end + 1)
+            end = item.end_mark.index
+        has_points = any(not isinstance(value, str) or "." in value for value in values)
+        return UnevenList(values) if len(is_tight) == 2 and not has_points else values
 
     def _section(self, depth: int) -> Section:
         section = Section()

@@ -1,7 +1,6 @@
 """The time of a bag's messages: that of their headers, on which the user's other data lies too."""
 
 from collections.abc import Iterable
-from statistics import median_low
 
 from netloc_ros.io.stamps import TOLERANCE, StampChooser, describe_offset
 
@@ -15,9 +14,7 @@ class BagClock:
 
     def __init__(self, first: Iterable[tuple[float | None, float]]) -> None:
         """`first` has the stamp and the receive time of the first few messages."""
-        stamped = [(received - stamp, stamp) for stamp, received in first if stamp]
-        ticks = len({stamp for _, stamp in stamped}) > 1
-        self._first_lag = self._lag = median_low(lag for lag, _ in stamped) if ticks else 0.0
+        self._first_lag = self._lag = _first_lag(first)
         self._newest: float | None = None
         self._stamps = StampChooser()
 
@@ -45,3 +42,13 @@ class BagClock:
         offset = describe_offset(self._first_lag)
         remark = f"header stamps are {offset} the bag's receive times; using the header stamps"
         return [remark, *self._stamps.warnings]
+
+
+def _first_lag(first: Iterable[tuple[float | None, float]]) -> float:
+    """That of the first stamp that another bears out. A stray, or a clock that stands, has none."""
+    stamped = [(stamp, received - stamp) for stamp, received in first if stamp]
+    for stamp, lag in stamped:
+        for other, other_lag in stamped:
+            if other != stamp and min(abs(other - stamp), abs(other_lag - lag)) <= TOLERANCE:
+                return lag
+    return 0.0

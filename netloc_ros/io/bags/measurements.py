@@ -79,7 +79,8 @@ class BagMeasurements:
         try:
             if (t := self._clock.choose(topic, seconds(message.header.stamp), now)) is None:
                 raise BadMessage("stray stamp")
-            self._poses[robot].append(odometry_from(message, robot, t))
+            pose = odometry_from(message, robot, t)
+            self._poses[robot].append(pose)
         except BadMessage as error:
             self._drops[str(error)] += 1
 

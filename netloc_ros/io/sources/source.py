@@ -39,7 +39,7 @@ class Source:
     ignore: tuple[str, ...] = ()
     time: str = "header"
     definitions: str | None = None
-    place: str = field(default="sources", compare=False)  # in the site file, for errors
+    place: str = field(default="sources", compare=False, repr=False)  # in the site file, for errors
 
     @property
     def is_standard(self) -> bool:

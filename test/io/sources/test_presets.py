@@ -1,0 +1,192 @@
+"""Each preset on a message with its driver's fields, serialized and read back from a bag."""
+
+import math
+
+import pytest
+from support.bags import RANGE, header, write_bag
+
+from netloc_ros.io.recording import Recording
+from netloc_ros.io.site_file import site_from_mapping
+from netloc_ros.io.sources.source import presets
+
+STAMPED = {"header": header(100.0, "tag")}
+NODES = {"role": 2, "id": 0, "nodes": [{"role": 1, "id": 0, "dis": 2.5}, {"id": 7, "dis": 4}]}
+NODE_RANGES = [("T0", "A0", 2.5), ("T0", "N7", 4)]
+AT = {"x": 1.0, "y": 2.0, "z": 3.0}
+
+# preset: type, values, the ranges (a, b, metres, perhaps sigma), and perhaps the topic
+RANGE_CASES = {
+    "nooploop_nodeframe2": ("LinktrackNodeframe2", NODES | STAMPED, NODE_RANGES),
+    "nooploop_nodeframe3": ("LinktrackNodeframe3", NODES, NODE_RANGES),
+    "nooploop_nodeframe4": (
+        "LinktrackNodeframe4",
+        {
+            "tags": [
+                {"id": k, "anchors": [{"id": 5, "dis": k}, {"id": 6, "dis": 9}]} for k in (1, 2)
+            ]
+        },
+        [("T1", "A5", 1), ("T1", "A6", 9), ("T2", "A5", 2), ("T2", "A6", 9)],
+    ),
+    "nooploop_nodeframe5": (
+        "LinktrackNodeframe5",
+        NODES | {"id": 4_000_000_000},
+        [("T4000000000", "A0", 2.5), ("T4000000000", "N7", 4)],
+    ),
+    "nooploop_tagframe0": (
+        "LinktrackTagframe0",
+        {"id": 3, "dis_arr": [1.5, 0, 2.5]},
+        [("T3", "A0", 1.5), ("T3", "A2", 2.5)],
+    ),
+    "nooploop_anchorframe0": (
+        "LinktrackAnchorframe0",
+        {"nodes": [{"id": 1, "dis_arr": [0, 2]}, {"id": 4, "dis_arr": [3]}]},
+        [("T1", "A1", 2), ("T4", "A0", 3)],
+    ),
+    "gtec": ("Ranging", {"range": 2345, "error_estimation": 0.004}, [("T0", "A0", 2.345)]),
+    "gtec_pozyx": (
+        "PozyxRanging",
+        {"originId": 0x0837, "destinationId": 0x6E15, "range": 1200},
+        [("0837", "6E15", 1.2)],
+    ),
+    "marvelmind": (
+        "BeaconDistance",
+        {"address_hedge": 9, "address_beacon": 2, "distance_m": 7.25},
+        [("9", "2", 7.25)],
+    ),
+    "px4": ("SensorUwb", {"mac": 1, "mac_dest": 40000, "distance": 3}, [("1", "40000", 3)]),
+    "px4_beacon": (
+        "RangingBeacon",
+        {"beacon_id": 4, "range": 120, "range_accuracy": 2},
+        [("vehicle", "4", 120, 2)],
+        "/fmu/out/ranging_beacon_v1",
+    ),
+    "mrpt": (
+        "ObservationRangeBeacon",
+        STAMPED
+        | {"max_sensor_distance": 20, "sensor_std_range": 0.2}
+        | {"sensed_data": [{"id": k, "range": r} for k, r in ((0, 5), (-1, 6), (2, 21))]},
+        [("tag", "0", 5, 0.2)],
+    ),
+    "ntu": (
+        "UwbRange",
+        STAMPED | {"requester_id": 200, "responder_id": 101, "distance": 4.5},
+        [("200", "101", 4.5)],
+    ),
+    "range_stamped": (
+        "RangeStamped",
+        STAMPED | {"from_id": 2**64 - 1, "to_id": 2, "range": 3, "covariance": 0},
+        [("18446744073709551615", "2", 3)],
+    ),
+    "aau": (
+        "TwoWayRangeStamped",
+        STAMPED | {"UWB_ID1": 1, "UWB_ID2": 2, "range_raw": 6, "R": 0.25, "LOS": True},
+        [("1", "2", 6, 0.5)],
+    ),
+    "eliko": (
+        "DistancesList",
+        STAMPED
+        | {"anchor_distances": [{"anchor_sn": "000E15", "tag_sn": "0837", "distance": 250}]},
+        [("0837", "000E15", 2.5)],
+    ),
+    "tiers": (
+        RANGE,
+        STAMPED | {"range": 3.5},
+        [("n3", "n12", 3.5)],
+        "/uwb/tof/n_3/n_12/distance",
+    ),
+    "tiers_dwm1001": (
+        "std_msgs/msg/Float64",
+        {"data": 1.75},
+        [("drone", "AN2", 1.75)],
+        "/dwm1001/tag/drone/to/anchor/AN2/distance",
+    ),
+    "rtls_flares": (
+        "RTLSStick",
+        STAMPED | {"id": 5, "ranges": [{"id": 1, "range": 2, "ra": 1}, {"id": 2, "range": 3}]},
+        [("5", "1", 2)],
+    ),
+    "p2p_range": (
+        "P2PRange",
+        STAMPED | {"source_id": 1, "destination_id": 2, "range": 8, "variance": 0.04},
+        [("1", "2", 8, 0.2)],
+    ),
+}
+
+# preset: type, values, the id of the anchor at (1, 2, 3), topic
+ANCHOR_CASES = {
+    "gtec_anchors": (
+        "visualization_msgs/msg/MarkerArray",
+        {"markers": [{"id": 4, "pose": {"position": AT}}]},
+        "A4",
+        "/gtec/toa/anchors",
+    ),
+    "marvelmind_anchors": (
+        "BeaconPositionAddressed",
+        {"address": 2, "x_m": 1, "y_m": 2, "z_m": 3},
+        "2",
+        "/beacons_pos_addressed",
+    ),
+    "eliko_anchors": (
+        "AnchorCoordsList",
+        {"anchor_coords": [{"anchor_sn": "000E15", "x_coord": 1, "y_coord": 2, "z_coord": 3}]},
+        "000E15",
+        "/AnchorCoords",
+    ),
+    "tiers_dwm1001_anchors": (
+        "geometry_msgs/msg/PoseStamped",
+        {"pose": {"position": AT}},
+        "AN0",
+        "/dwm1001/anchor/AN0/position",
+    ),
+    "ntu": ("UwbRange", {"responder_id": 7, "responder_location": AT}, "7", "/uwb"),
+    "rtls_flares": ("RTLSStick", {"ranges": [{"id": 7, "pos": AT, "ra": 1}]}, "7", "/flares"),
+}
+
+
+def read(folder, preset, records):
+    recording = Recording(write_bag(folder, records), site_from_mapping({"sources": [preset]}))
+    return *recording.pooled(), recording.drops
+
+
+def test_every_preset_has_a_case():
+    assert set(presets()) == {*RANGE_CASES, *ANCHOR_CASES}
+
+
+@pytest.mark.parametrize("preset", RANGE_CASES)
+def test_ranges(tmp_path, preset):
+    kind, values, expected, topic = (*RANGE_CASES[preset], "/any/topic")[:4]
+    ranges, _, _ = read(tmp_path, preset, [(topic, kind, 100.0, values)])
+    pairs = [(ranges.ids[a], ranges.ids[b]) for a, b in zip(ranges.a, ranges.b, strict=True)]
+    assert pairs == [row[:2] for row in expected]
+    assert ranges.range == pytest.approx([row[2] for row in expected])
+    assert ranges.sigma == pytest.approx([(*row, math.nan)[3] for row in expected], nan_ok=True)
+
+
+@pytest.mark.parametrize("preset", ANCHOR_CASES)
+def test_anchors(tmp_path, preset):
+    kind, values, node, topic = ANCHOR_CASES[preset]
+    one_range = ("/ranges", RANGE, 100.0, {"header": header(100, "a:b"), "range": 1})
+    _, anchors, _ = read(tmp_path, preset, [(topic, kind, 100.0, values), one_range])
+    assert anchors == {node: (1, 2, 3)}
+
+
+def test_ntu_knows_the_mark_of_an_unknown_position(tmp_path):
+    values = RANGE_CASES["ntu"][1] | {"responder_location": dict.fromkeys("xyz", 99999)}
+    ranges, anchors, _ = read(tmp_path, "ntu", [("/uwb", "UwbRange", 100.0, values)])
+    assert (len(ranges), anchors) == (1, {})
+
+
+def test_a_nooploop_frame_that_is_sent_again_is_no_new_evidence(tmp_path):
+    frames = [NODES | {"local_time": time} for time in (10, 10, 10, 30)]
+    records = [("/nlink", "LinktrackNodeframe3", 100.0 + k, f) for k, f in enumerate(frames)]
+    ranges, _, drops = read(tmp_path, "nooploop_nodeframe3", records)
+    assert ranges.t.tolist() == [100, 100, 103, 103]
+    assert drops == {"repeat": 4}
+
+
+def test_a_preset_s_keys_can_be_replaced_or_removed(tmp_path):
+    source = {"preset": "aau", "range": "range_corr", "variance": None, "keep_if": None}
+    values = RANGE_CASES["aau"][1] | {"range_corr": 5.5, "LOS": False}
+    ranges, _, _ = read(tmp_path, source, [("/uwb", "TwoWayRangeStamped", 100.0, values)])
+    assert ranges.range.tolist() == [5.5]
+    assert math.isnan(ranges.sigma[0])
