@@ -7,6 +7,8 @@ from typing import Any
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import Range
 
 
 class _NeverExecuted(ReentrantCallbackGroup):
@@ -48,8 +50,14 @@ class Inbox:
 
 def take_one(subscription: Any) -> Any:
     """The oldest waiting message and its info, or None. rclpy's executor does just this."""
+    kind = subscription.msg_type
     with subscription.handle:
-        return subscription.handle.take_message(subscription.msg_type, False)
+        taken = subscription.handle.take_message(kind, kind is Range)
+    if taken is None or kind is not Range:
+        return taken
+    # Humble and old bags send a Range without its last field, and DDS would lose it silently.
+    # The padding reads as a variance of zero, which means unknown.
+    return deserialize_message(taken[0] + bytes(4), Range), taken[1]
 
 
 def catch_up_with_clock(node: Node) -> None:

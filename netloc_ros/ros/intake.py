@@ -28,7 +28,7 @@ from netloc_ros.ros.sources import SourceSubscriptions
 
 POLL_SECONDS = 0.02
 SILENCE_SECONDS = 3.0
-RANGE_QUEUE = 10_000
+RANGE_QUEUE = 5000  # Fast DDS holds no more, and if asked for more it sheds the newest
 BATCH_QUEUE = 1000
 ODOMETRY_QUEUE = 500
 

@@ -11,12 +11,15 @@ pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rcl_interfaces.srv import DescribeParameters, GetParameters
+from rclpy.serialization import serialize_message
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import PointCloud2
+from sensor_msgs.msg import PointCloud2, Range
 from std_msgs.msg import String
 from support.live import ANCHORS, BEST_EFFORT, Driver, Watch, site_file
 
-from netloc_ros.ros.messages import LATCHED, range_batch, stamp_at
+from netloc_ros.ros.inbox import Inbox
+from netloc_ros.ros.intake import RANGE_QUEUE
+from netloc_ros.ros.messages import LATCHED, header_at, range_batch, stamp_at
 
 HERE, THERE = (3.0, 2.0), (6.0, 5.0)
 INPUT, SOLVER, NODES = "localizer: input", "localizer: solver", "localizer: nodes"
@@ -62,6 +65,48 @@ def test_bad_input_is_dropped_and_counted_by_cause(ros):
     ros.wait_until(lambda: int(watch.part(INPUT)["dropped"]) >= sum(expected.values()))
     assert {cause: int(watch.part(INPUT)[f"dropped: {cause}"]) for cause in expected} == expected
     assert watch.located("tag", HERE)
+
+
+def test_a_range_from_humble_is_read_and_a_cut_one_is_counted(ros):
+    watch = start(ros)
+    publisher = ros.publisher(Range, "ranges")
+
+    def send(length):
+        publisher.publish(
+            serialize_message(Range(header=header_at(0, "tag:a"), range=3.0))[:length]
+        )
+
+    ros.wait_until(lambda: send(36) or int(watch.part(INPUT)["received"]))  # up to `variance`
+    send(16)
+    ros.wait_until(lambda: watch.part(INPUT).get("dropped: unreadable message") == "1")
+
+
+def test_a_full_queue_sheds_its_oldest_messages(ros):
+    inbox = Inbox(ros.node, Range, "ranges", RANGE_QUEUE)
+    publisher = ros.publisher(Range, "ranges")
+    for k in range(RANGE_QUEUE + 100):
+        publisher.publish(Range(range=float(k)))
+    kept = [message.range for message, _ in inbox.take()]
+    assert kept == list(range(100, RANGE_QUEUE + 100))
+    assert inbox.overflows == 1
+
+
+def test_overload_is_shed_and_said_and_poses_go_on(ros):
+    watch = start(ros, {"anchors": dict(enumerate(ANCHORS.values()))}, rate=1000)
+    batches = ros.publisher(PointCloud2, "range_batches")
+    anchors = np.arange(4000) % 4
+    distances = np.array([math.dist(HERE, place[:2]) for place in ANCHORS.values()])[anchors]
+    noise = np.random.default_rng(0)
+
+    def flood():
+        t = time.time() - noise.uniform(0, 0.02, 4000)
+        batches.publish(range_batch(t, np.full(4000, 7), anchors, noise.normal(distances, 0.02)))
+
+    ros.node.create_timer(0.02, flood)
+    watch.warning(INPUT, "overload: shed the")
+    assert int(watch.part(INPUT)["dropped: overload"]) > 0
+    assert int(watch.part(SOLVER)["overruns"]) > 0
+    assert watch.located("7", HERE)
 
 
 def test_a_node_with_one_link_is_named_and_the_others_go_on(ros):
