@@ -1,7 +1,7 @@
 """The site file: one YAML file for the nodes and the command line alike."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import MISSING, fields, is_dataclass, replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ from netloc_ros.io.setting import Setting
 from netloc_ros.io.sources.source import read_sources
 from netloc_ros.io.tables import read_anchors_and_sigmas
 from netloc_ros.io.text import quoted, suggestion
-from netloc_ros.io.yaml_file import to_yaml
+from netloc_ros.io.yaml_file import plain, to_yaml
 from netloc_ros.model.site import AXES, Calibration, Noise, Point, Robot, Site
 
 VERSION = 1
@@ -65,7 +65,7 @@ def files_named_in(path: Path) -> list[Path]:
 def save_site(site: Site, path: Path | str) -> None:
     """Write a site file that stands alone: anchors and calibration are inside it."""
     with open_output(Path(path)) as file:
-        file.write(to_yaml({"version": VERSION, "dimensions": site.dimensions, **_plain(site)}))
+        file.write(to_yaml({"version": VERSION, "dimensions": site.dimensions, **plain(site)}))
 
 
 def _site(document: Setting, overrides: Mapping[str, object]) -> Site:
@@ -218,23 +218,3 @@ _READERS: dict[str, Callable[[Setting], Any]] = {
     "publish_tf": Setting.flag,
     "transform_tolerance": lambda setting: setting.number(0, 3600),
 }
-
-
-def _plain(value: Any) -> Any:
-    """Dataclasses as dicts without their defaults, and numpy's scalars as Python's."""
-    if is_dataclass(value):
-        defaults: dict[str, Any] = {
-            field.name: field.default if field.default is not MISSING else {}
-            for field in fields(value)
-            if field.compare
-        }
-        members = {key: getattr(value, key) for key in defaults}
-        return {key: _plain(member) for key, member in members.items() if member != defaults[key]}
-    if isinstance(value, Mapping):
-        return {str(key): _plain(member) for key, member in value.items()}
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, tuple | list):
-        items = [_plain(item) for item in value]
-        return items if any(isinstance(item, dict) for item in items) else tuple(items)
-    return value

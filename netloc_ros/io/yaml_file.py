@@ -3,7 +3,8 @@
 YAML 1.1 would read the ids `0E15`, `010`, `n` and `true` as numbers and booleans.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import MISSING, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -157,3 +158,23 @@ _Dumper.add_representer(tuple, _Dumper.represent_row)
 def to_yaml(value: Any) -> str:
     """YAML text for dicts, lists, tuples and scalars."""
     return yaml.dump(value, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)
+
+
+def plain(value: Any) -> Any:
+    """Dataclasses as dicts without their defaults, and numpy's scalars as Python's."""
+    if is_dataclass(value):
+        defaults: dict[str, Any] = {
+            field.name: field.default if field.default is not MISSING else {}
+            for field in fields(value)
+            if field.compare
+        }
+        members = {key: getattr(value, key) for key in defaults}
+        return {key: plain(member) for key, member in members.items() if member != defaults[key]}
+    if isinstance(value, Mapping):
+        return {str(key): plain(member) for key, member in value.items()}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, tuple | list):
+        items = [plain(item) for item in value]
+        return items if any(isinstance(item, dict) for item in items) else tuple(items)
+    return value

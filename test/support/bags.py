@@ -55,10 +55,20 @@ def write_bag(folder, records, form="sqlite3", release="ROS2_JAZZY"):
 
 def strip_definitions(bag):
     """Make a SQLite bag like those of Humble and before, which hold no definitions."""
-    with closing(sqlite3.connect(next(bag.glob("*.db3")))) as database, database:
-        database.execute("DROP TABLE message_definitions")
-        database.execute("UPDATE schema SET schema_version = 3")
+    _execute(bag, "DROP TABLE message_definitions")
+    _execute(bag, "UPDATE schema SET schema_version = 3")
     return bag
+
+
+def redefine(bag, encoding, text):
+    """Replace the definition in a SQLite bag of one type."""
+    change = "UPDATE message_definitions SET encoding = ?, encoded_message_definition = ?"
+    _execute(bag, change, encoding, text)
+
+
+def _execute(bag, statement, *values):
+    with closing(sqlite3.connect(next(bag.glob("*.db3")))) as database, database:
+        database.execute(statement, values)
 
 
 def _store(release):

@@ -10,7 +10,7 @@ from netloc_ros.errors import InputError
 from netloc_ros.io.bags import definitions
 from netloc_ros.io.sources.fields import Field
 from netloc_ros.io.sources.topics import absolute
-from netloc_ros.io.standard_messages import BadMessage
+from netloc_ros.io.standard_messages import BATCH, ODOMETRY, RANGE, BadMessage
 
 MAX_MESSAGE_BYTES = 64 << 20
 _STORAGE_SUFFIXES = (".db3", ".mcap")
@@ -100,7 +100,10 @@ class Bag:
     def _codec(self, channel: Channel, folders: Sequence[Path]) -> Codec:
         kind, definition = channel.kind, channel.connection.msgdef
         if definition.data:
-            return self._codec_in(definitions.embedded_store(kind, definition), kind)
+            codec = self._codec_in(definitions.embedded_store(kind, definition), kind)
+            if kind in (RANGE, BATCH, ODOMETRY):  # their fields are read without a check
+                definitions.check_standard(kind, codec.layout)
+            return codec
         stores = [store for store in definitions.standard_stores() if kind in store.fielddefs]
         stores = stores or [definitions.store_from_files(kind, folders)]
         codecs = [self._codec_in(store, kind) for store in stores]

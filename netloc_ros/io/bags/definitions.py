@@ -1,6 +1,7 @@
 """Finds the definition of a bag's message type: in the bag, among the standard ones, or on disk."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from functools import cache
 from pathlib import Path
@@ -38,8 +39,7 @@ def embedded_store(kind: str, definition: Any) -> Any:
         return _store(typesys.get_types_from_msg(definition.data, kind), kind, [])
     types = {}
     for part in filter(str.strip, definition.data.split(_IDL_SEPARATOR)):
-        idl = part.partition("\n")[2] if part.startswith("IDL: ") else part
-        types.update(typesys.get_types_from_idl(idl))
+        types.update(typesys.get_types_from_idl(re.sub(r"(?m)^(IDL: |#include ).*", "", part)))
     return _store(types, kind, [])
 
 
@@ -60,6 +60,14 @@ def layout_in(store: Any, kind: str, depth: int = 0) -> Field:
             base = {"byte": "int8", "char": "uint8", "octet": "uint8"}.get(detail[0], detail[0])
             members[name] = Field(base, is_array)
     return Field(members=members)
+
+
+def check_standard(kind: str, layout: Field) -> None:
+    """Refuse a type that has a standard name, but not the standard fields."""
+    found = dict(layout.leaves())
+    for path, _ in layout_in(standard_stores()[0], kind).leaves():
+        if path not in found:
+            raise InputError(f"the bag's definition of {kind} lacks {path}")
 
 
 def _members(definition: Any) -> Iterator[tuple[str, bool, str, Any]]:

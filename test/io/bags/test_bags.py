@@ -3,7 +3,15 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from support.bags import FORMATS, RANGE, header, range_record, strip_definitions, write_bag
+from support.bags import (
+    FORMATS,
+    RANGE,
+    header,
+    range_record,
+    redefine,
+    strip_definitions,
+    write_bag,
+)
 from support.driver_types import DEFINITIONS
 
 from netloc_ros.errors import InputError
@@ -74,6 +82,24 @@ def test_an_old_bag_s_own_types_are_found_in_a_folder_or_a_workspace(tmp_path, m
     (folder / "LinktrackNodeframe3.msg").write_text(DEFINITIONS["LinktrackNodeframe2"])
     with pytest.raises(InputError, match="no message fits the definition"):
         read(bag, sources=[source])
+
+
+def test_a_definition_in_idl_is_read(tmp_path):
+    bag = write_bag(
+        tmp_path, [("/uwb", "BeaconDistance", T0, {"address_beacon": 1, "distance_m": 3})]
+    )
+    fields = "uint8 address_hedge; uint8 address_beacon; double distance_m;"
+    idl = f'{"=" * 80}\nIDL: driver_msgs/msg/BeaconDistance\n#include "std_msgs/msg/Header.idl"\n'
+    idl += "module driver_msgs { module msg { struct BeaconDistance { " + fields + " }; }; };"
+    redefine(bag, "ros2idl", idl)
+    assert read(bag, sources="marvelmind")[0].range.tolist() == [3]
+
+
+def test_a_standard_name_with_other_fields_is_refused(tmp_path):
+    bag = write_bag(tmp_path, records())
+    redefine(bag, "ros2msg", "std_msgs/Header header\nfloat32 range")
+    with pytest.raises(InputError, match="definition of sensor_msgs/msg/Range lacks"):
+        read(bag)
 
 
 def test_batches_and_remapped_standard_topics(tmp_path):
