@@ -1,0 +1,107 @@
+"""`netloc track`: run the live estimator over a recording."""
+
+import argparse
+import sys
+import time
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import numpy as np
+
+from netloc_ros.cli import options
+from netloc_ros.io.output import write_report
+from netloc_ros.io.plots import check_plot, plot_track
+from netloc_ros.io.recording import Recording
+from netloc_ros.io.site_file import save_site
+from netloc_ros.io.tables import read_odometry, write_track
+from netloc_ros.io.tum import write_tum
+from netloc_ros.model.estimates import Estimates
+from netloc_ros.model.site import Robot, Site
+from netloc_ros.tracking.replay import replay
+from netloc_ros.tracking.tracker import Tracker
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument("ranges", type=Path, help="a CSV file (t,a,b,range) or a bag")
+    options.add_site_arguments(parser)
+    options.add_output_arguments(parser)
+    parser.add_argument("--odometry", type=Path, metavar="CSV", help="t,id,x,y,z,yaw")
+    parser.add_argument("--rate", type=float, metavar="HZ", help="rows a second (default 10)")
+    parser.add_argument("--tum", type=Path, metavar="DIR", help="also write trajectories for evo")
+    parser.add_argument(
+        "--save-site", type=Path, metavar="SITE.yaml", help="save the site with what was learned"
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Track, and write what was asked for."""
+    inputs = [arguments.ranges, arguments.odometry]
+    options.check_outputs(arguments, *inputs, also=[arguments.save_site])
+    check_plot(arguments.plot)
+    site = _with_odometry(options.site_from(arguments, rate=arguments.rate), arguments.odometry)
+    recording = Recording(arguments.ranges, site, arguments.odometry)
+    tracker = _WatchedTracker(site, keep_rows=bool(arguments.plot or arguments.tum))
+    write_track(arguments.output, replay(tracker, recording.measurements()))
+    if arguments.tum:
+        write_tum(arguments.tum, tracker.rows, [*inputs, arguments.config, arguments.output])
+    if arguments.save_site:
+        save_site(tracker.learned_site(), arguments.save_site)
+    if arguments.plot:
+        plot_track(arguments.plot, tracker.site, tracker.rows)
+    warnings = [*recording.warnings, *tracker.all_warnings()]
+    if arguments.report:
+        write_report(arguments.report, _report(tracker, recording, warnings))
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+class _WatchedTracker(Tracker):
+    """Keeps what a report needs: cycle times, statuses, and warnings that have since cleared."""
+
+    def __init__(self, site: Site, keep_rows: bool) -> None:
+        super().__init__(site)
+        self.rows: list[Estimates] = []
+        self.seconds: list[float] = []
+        self.statuses: Counter[str] = Counter()
+        self._keep_rows = keep_rows
+        self._warnings: dict[str, None] = {}
+
+    def step(self, t: float) -> Estimates:
+        started = time.perf_counter()
+        estimates = super().step(t)
+        self.seconds.append(time.perf_counter() - started)
+        self.statuses.update(estimates.status)
+        if self._keep_rows:
+            self.rows.append(estimates)
+        if len(self.seconds) % max(round(self.site.rate), 1) == 0:
+            self._warnings.update(dict.fromkeys(self.health().warnings))
+        return estimates
+
+    def all_warnings(self) -> Iterator[str]:
+        yield from {**self._warnings, **dict.fromkeys(self.health().warnings)}
+
+
+def _with_odometry(site: Site, path: Path | None) -> Site:
+    """Each id in an odometry file is a robot; one that the site does not list is its own tag."""
+    tags = {tag for robot in site.robots.values() for tag in robot.tags}
+    ids = [robot.id for robot in read_odometry(path)] if path else []
+    new = {name: Robot() for name in ids if name not in tags and name not in site.anchors}
+    return replace(site, robots={**new, **site.robots})
+
+
+def _report(tracker: _WatchedTracker, recording: Recording, warnings: list[str]) -> dict:
+    health, calibration = tracker.health(), tracker.learned_site().calibration
+    median, p99 = 1e3 * np.percentile(tracker.seconds or [np.nan], [50, 99])
+    return {
+        "warnings": warnings,
+        "cycle_ms": {"median": median, "p99": p99},
+        "cycles": len(tracker.seconds),
+        "ranges": health.accepted,
+        "drops": recording.drops + Counter(health.drops),
+        "resets": health.resets,
+        "status": {str(status): count for status, count in tracker.statuses.items()},
+        "calibration": asdict(calibration) if calibration else None,
+    }

@@ -1,0 +1,109 @@
+"""Keeps the window supplied with the calibration unknowns that its ranges depend on."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from netloc_ros.arrays import Floats, Ints
+from netloc_ros.tracking import parameters as kinds
+from netloc_ros.tracking.columns import locate
+from netloc_ros.tracking.observations import Observations
+from netloc_ros.tracking.parameters import OFFSET, SCALE, Parameters
+from netloc_ros.tracking.window import Window
+
+_IDLE_LINK = 2 * kinds.LINK_WANDER.memory
+_IDLE_RADIO = 30.0  # seconds
+_SAVED_SHARE = 0.3  # of the usual doubt, when a saved calibration has been taken off already
+_DOUBT_ON_RETURN = 4.0  # a radio comes back without its correlations, so with a wider variance
+_LEAST_LINK_SIGMA = 1e-3
+
+
+class Biases:
+    """Scale, offsets and link errors. `link_sigma` is the learned size of the last."""
+
+    def __init__(self, window: Window) -> None:
+        self._window, self._roster = window, window.roster
+        self._enabled = window.roster.site.calibrate
+        self.link_sigma = kinds.LINK_WANDER.sigma if self._enabled else 0.0
+        self._link_evidence = np.zeros(2)
+        if self._enabled:
+            for key, wander in ((SCALE, kinds.SCALE_WANDER), (OFFSET, kinds.OFFSET_WANDER)):
+                shared = Parameters.fresh(np.array([key]), wander, np.inf)
+                if window.roster.site.calibration:
+                    shared.prior_variance *= _SAVED_SHARE**2
+                window.add_parameters(shared)
+
+    def missing(self, seen: Observations) -> int:
+        """How many parameters these observations would add, link errors included."""
+        wanted = np.union1d(seen.radios, seen.key) if self._enabled else seen.key[:0]
+        return int(np.count_nonzero(~locate(self._window.parameters.key, wanted)[1]))
+
+    def provide(self, seen: Observations, now: float, link_errors: bool) -> None:
+        if not self._enabled:
+            return
+        wanted = seen.radios.ravel()
+        if link_errors:
+            wanted = np.concatenate([wanted, seen.key])
+        parameters = self._window.parameters
+        rows, found = locate(parameters.key, wanted)
+        parameters.used[rows[found]] = now
+        if not found.all():
+            keys = np.unique(wanted[~found])
+            link = replace(kinds.LINK_WANDER, sigma=self.link_sigma)
+            links = Parameters.fresh(keys[keys >= kinds.FIRST_LINK], link, now)
+            self._window.add_parameters(self._radios(keys[keys < kinds.FIRST_LINK], now) + links)
+
+    def retire(self, now: float) -> None:
+        """Note each radio's offset in the roster, and drop what has not been used for a while."""
+        window, parameters, nodes = self._window, self._window.parameters, self._roster.nodes
+        radio = parameters.is_radio
+        nodes.offset[parameters.key[radio]] = parameters.value[radio]
+        nodes.offset_variance[parameters.key[radio]] = parameters.variance[radio]
+        idle = min(now, window.start + _IDLE_LINK) - parameters.used
+        stale = (parameters.is_link & (idle > _IDLE_LINK)) | (radio & (idle > _IDLE_RADIO))
+        window.keep(np.ones(len(window.bodies), dtype=bool), ~stale)
+
+    def learn(self, keep: float) -> None:
+        """MacKay's update of the link errors' size, with the older evidence scaled by `keep`."""
+        parameters = self._window.parameters
+        link = parameters.is_link
+        if not link.any():
+            return
+        measured = np.maximum(1 - parameters.variance[link] / self.link_sigma**2, 0.0)
+        self.note_link_errors(np.square(parameters.value[link]).sum(), measured.sum(), keep)
+        parameters.sigma[link] = self.link_sigma
+
+    def note_link_errors(self, squares: float, count: float, keep: float) -> None:
+        """Add evidence on the size of the links' own errors."""
+        self._link_evidence = keep * self._link_evidence + (squares, count)
+        total, weight = self._link_evidence + np.array([self.link_sigma**2, 1.0])
+        self.link_sigma = max(max(total / weight, 0.0) ** 0.5, _LEAST_LINK_SIGMA)
+
+    def corrected(self, radios: Ints, reading: Floats) -> Floats:
+        """The distances that readings stand for, by what has been learned so far."""
+        parameters, offsets = self._window.parameters, self._roster.nodes.offset[radios]
+        bias = parameters.shared(OFFSET)[0] + offsets[:, 0] + offsets[:, 1]
+        distance: Floats = (reading - bias) / (1 + parameters.shared(SCALE)[0])
+        return distance
+
+    def link_errors(self, keys: Ints) -> Floats:
+        """Zero for a link that has no such parameter."""
+        rows, found = locate(self._window.parameters.key, keys)
+        errors = np.zeros(len(keys))
+        errors[found] = self._window.parameters.value[rows[found]]
+        return errors
+
+    def variance(self, radios: Ints) -> Floats:
+        """How far the bias of each link may be from what its calibration says."""
+        unlearned = kinds.RADIO_WANDER.sigma**2 * self._enabled
+        offsets = np.fmin(self._roster.nodes.offset_variance, unlearned)[radios]
+        variance: Floats = offsets[:, 0] + offsets[:, 1] + self.link_sigma**2
+        return variance
+
+    def _radios(self, slots: Ints, now: float) -> Parameters:
+        radios, nodes = Parameters.fresh(slots, kinds.RADIO_WANDER, now), self._roster.nodes
+        radios.prior_variance[nodes.saved_offset[slots] != 0] *= _SAVED_SHARE**2
+        remembered = _DOUBT_ON_RETURN * nodes.offset_variance[slots]
+        radios.prior_variance = np.fmin(radios.prior_variance, remembered)
+        radios.value, radios.prior_mean = nodes.offset[slots], nodes.offset[slots]
+        return radios

@@ -1,0 +1,108 @@
+"""The unknowns that have no knots: static positions, calibration and each link's slow error.
+
+A reading is (1 + scale) * distance + offset + one offset per radio + the link's own error.
+Each unknown wanders about its nominal value, so a prior holds where the geometry tells nothing.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netloc_ros.arrays import Bools, Floats, Ints
+from netloc_ros.tracking.columns import Columns
+from netloc_ros.tracking.intake import SLOT_BITS
+
+# Keys sort as: coordinates of static nodes, scale, offset, radios (their slots), links.
+SCALE, OFFSET = -2, -1
+_FIRST_POINT = -(1 << 40)
+FIRST_LINK = 1 << SLOT_BITS
+
+
+@dataclass(frozen=True)
+class Wander:
+    """A first-order Gauss-Markov process: its standard deviation, and its memory in seconds."""
+
+    sigma: float
+    memory: float
+
+
+SCALE_WANDER = Wander(0.03, 1e5)
+OFFSET_WANDER = Wander(0.3, 1e5)
+RADIO_WANDER = Wander(0.12, 1e4)
+LINK_WANDER = Wander(0.05, 5.0)  # multipath; its size is learned
+POINT_WANDER = Wander(30.0, np.inf)
+
+
+@dataclass
+class Parameters(Columns):
+    """Sorted by key."""
+
+    key: Ints
+    serial: Ints  # differs each time a key joins the window
+    value: Floats
+    variance: Floats
+    prior_mean: Floats
+    prior_variance: Floats
+    sigma: Floats
+    memory: Floats
+    survey: Floats  # a static node's coordinate as known from outside the window
+    survey_weight: Floats
+    used: Floats  # when a reading last depended on it
+
+    @classmethod
+    def fresh(cls, key: Ints, wander: Wander, now: float) -> "Parameters":
+        def filled(value: float) -> Floats:
+            return np.full(len(key), value)
+
+        return cls(
+            key=key,
+            serial=np.zeros(len(key), dtype=np.intp),
+            value=filled(0.0),
+            variance=filled(wander.sigma**2),
+            prior_mean=filled(0.0),
+            prior_variance=filled(wander.sigma**2),
+            sigma=filled(wander.sigma),
+            memory=filled(wander.memory),
+            survey=filled(0.0),
+            survey_weight=filled(0.0),
+            used=filled(now),
+        )
+
+    @property
+    def is_point(self) -> Bools:
+        return self.key < SCALE
+
+    @property
+    def is_radio(self) -> Bools:
+        return (self.key >= 0) & (self.key < FIRST_LINK)
+
+    @property
+    def is_link(self) -> Bools:
+        return self.key >= FIRST_LINK
+
+    def point_slots(self) -> Ints:
+        """The slot of each coordinate of a static node. These rows come first."""
+        return (self.key[self.is_point] - _FIRST_POINT) // 3
+
+    def refers_to(self, slots: Ints) -> Bools:
+        """Which parameters belong to any of these slots, or to a link of one."""
+        low, high = np.divmod(self.key, FIRST_LINK)
+        high[self.is_point] = self.point_slots()
+        named = np.isin(high, slots) | (self.is_link & np.isin(low - 1, slots))
+        return named & (self.key != SCALE) & (self.key != OFFSET)
+
+    def shared(self, key: int) -> tuple[float, float]:
+        """Value and variance of the scale or the offset; zeros if it is not being learned."""
+        rows = np.flatnonzero(self.key == key)
+        return float(self.value[rows].sum()), float(self.variance[rows].sum())
+
+    def wander(self, seconds: float) -> tuple[Floats, Floats]:
+        """Over a span of time, the share of each value that stays and the variance that is new."""
+        lost = -np.expm1(-2 * seconds / self.memory)
+        return np.sqrt(1 - lost), lost * self.sigma**2
+
+
+def point_keys(slots: Ints, dim: int) -> Ints:
+    """The keys of the coordinates of static nodes, node by node."""
+    keys: Ints = (_FIRST_POINT + 3 * slots[:, None] + np.arange(dim)).ravel()
+    return keys

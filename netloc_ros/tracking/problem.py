@@ -1,0 +1,111 @@
+"""One cycle's least-squares problem, in the form that the LM loop takes."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from netloc_ros.arrays import Floats
+from netloc_ros.solver.lm import Quadratic
+from netloc_ros.tracking.motion import Motion
+from netloc_ros.tracking.range_terms import RangeFit, RangeRows, RangeTerms
+from netloc_ros.tracking.window import Window
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """The uncertainty left after a solve."""
+
+    bodies: Floats  # (bodies, body size, body size)
+    parameters: Floats  # variances
+    points: Floats  # (static nodes, dimensions, dimensions)
+    joint: Floats | None = None  # of all unknowns, where the algebra has it
+
+
+class System(Quadratic, Protocol):
+    """The normal equations at one point."""
+
+    def posterior(self) -> Posterior:
+        """Their inverse, as far as it is needed."""
+
+
+class Algebra(Protocol):
+    """The motion model and the marginal prior of one version of the window, and a way to solve."""
+
+    def prior(self, window: Window) -> tuple[float, Floats]:
+        """Cost and gradient of the marginal prior."""
+
+    def times(self, vector: Floats) -> Floats:
+        """The Hessian of the motion model and the prior, times a vector."""
+
+    def system(self, terms: RangeTerms, rows: RangeRows, gradient: Floats) -> System:
+        """The normal equations of everything. `gradient` is that of all but the ranges."""
+
+
+def chained(blocks: Floats) -> Floats:
+    """Sum each interval's matrix over its two knots into one matrix per body."""
+    bodies, intervals, pair, _ = blocks.shape
+    size = pair // 2
+    total = np.zeros((bodies, (intervals + 1) * size, (intervals + 1) * size))
+    for interval in range(intervals):
+        span = slice(interval * size, interval * size + pair)
+        total[:, span, span] += blocks[:, interval]
+    return total
+
+
+class MotionTerms:
+    """The motion model's share of the normal equations."""
+
+    def __init__(self, motion: Motion) -> None:
+        self.motion = motion
+        self.jacobian = motion.jacobian()
+        self._transposed = np.ascontiguousarray(self.jacobian.swapaxes(2, 3))
+        self.hessians: Floats = self._transposed @ self.jacobian  # per interval
+
+    def gradients(self, window: Window) -> tuple[float, Floats]:
+        """The cost, and each interval's gradient by its two knots."""
+        residual = self.motion.residual(window)
+        return 0.5 * float(np.vdot(residual, residual)), (self._transposed @ residual)[..., 0]
+
+
+class WindowProblem:
+    """Ranges, plus everything else as an exact quadratic around the start of the cycle."""
+
+    def __init__(
+        self, window: Window, terms: RangeTerms, motion: MotionTerms, algebra: Algebra
+    ) -> None:
+        self.terms, self.algebra, self.start = terms, algebra, window.x
+        self.system: System | None = None  # the latest
+        prior_cost, self.gradient = algebra.prior(window)
+        motion_cost, by_interval = motion.gradients(window)
+        size, first, parameters = window.knot_size, window.first_parameter, window.parameters
+        by_knot = self.gradient[:first].reshape(-1, window.intervals + 1, size)
+        by_knot[:, :-1] += by_interval[:, :, :size]
+        by_knot[:, 1:] += by_interval[:, :, size:]
+        off_survey = parameters.value - parameters.survey
+        pull = parameters.survey_weight * off_survey
+        self.gradient[first:] += pull
+        self.cost = prior_cost + motion_cost + 0.5 * float(pull @ off_survey)
+
+    def evaluate(self, x: Floats) -> "WindowFit":
+        step = x - self.start
+        change = self.algebra.times(step) if x is not self.start else step
+        ranges = self.terms.fit(x)
+        cost = ranges.cost + self.cost + float(step @ (self.gradient + 0.5 * change))
+        return WindowFit(self, ranges, cost, self.gradient + change)
+
+
+@dataclass(frozen=True)
+class WindowFit:
+    """The problem evaluated at one point."""
+
+    problem: WindowProblem
+    ranges: RangeFit
+    cost: float
+    other_gradient: Floats
+
+    def linearize(self) -> System:
+        problem = self.problem
+        rows = problem.terms.rows(self.ranges)
+        problem.system = problem.algebra.system(problem.terms, rows, self.other_gradient)
+        return problem.system

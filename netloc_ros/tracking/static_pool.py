@@ -1,0 +1,123 @@
+"""Ranges between nodes that stand still: pooled per link, and solved as one static network."""
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from netloc_ros.arrays import Floats, Ints
+from netloc_ros.model.estimates import Estimates
+from netloc_ros.model.measurements import Ranges
+from netloc_ros.model.site import Site
+from netloc_ros.network.links import MAD_TO_SIGMA
+from netloc_ros.network.solve import Solution, solve
+from netloc_ros.tracking.columns import Columns, locate
+from netloc_ros.tracking.intake import Readings
+from netloc_ros.tracking.jobs import Job
+from netloc_ros.tracking.roster import Roster
+from netloc_ros.tracking.snapshot import in_frame_of
+
+_DEPTH = 16  # readings kept per link: enough to average, few enough to follow a moved sensor
+_PERIOD = 0.95  # seconds between solves
+_WILD = 4.0
+
+
+@dataclass
+class _Pooled(Columns):
+    key: Ints
+    radios: Ints
+    heard: Floats
+    count: Ints
+    sigma: Floats
+    values: Floats  # a ring, NaN where empty
+
+
+class StaticPool:
+    """Solves warm once a second while ranges keep coming."""
+
+    def __init__(
+        self, roster: Roster, executor: Executor | None, earlier: Mapping[str, Floats]
+    ) -> None:
+        self._roster, self._earlier = roster, dict(earlier)
+        self._job: Job[Solution] = Job(executor)
+        self.links = _blank(np.zeros(0, dtype=np.intp), np.zeros((0, 2), dtype=np.intp))
+        self.solution: Solution | None = None
+        self._changed = False
+        self._solved_at = -np.inf
+
+    def add(self, readings: Readings) -> None:
+        """Take sorted readings."""
+        opens = np.append(True, readings.key[1:] != readings.key[:-1])
+        first, link = np.flatnonzero(opens), np.cumsum(opens) - 1
+        rows, known = locate(self.links.key, readings.key[first])
+        if not known.all():
+            links = self.links + _blank(readings.key[first[~known]], readings.radios[first[~known]])
+            self.links = links[np.argsort(links.key, kind="stable")]
+            rows = locate(self.links.key, readings.key[first])[0]
+        links, row = self.links, rows[link]
+        place = (links.count[row] + np.arange(len(link)) - first[link]) % _DEPTH
+        links.values[row, place], links.sigma[row] = readings.range, readings.sigma
+        links.heard[row] = readings.t
+        links.count[rows] += np.bincount(link)
+        self._changed = True
+
+    def forget(self, before: float) -> None:
+        """Drop the links that have been silent since a time."""
+        if len(self.links) and self.links.heard.min() < before:
+            self.links = self.links[self.links.heard >= before]
+
+    def update(self, now: float) -> Estimates | None:
+        """A new solution, when one is ready."""
+        due = self._changed and now - self._solved_at >= _PERIOD and len(self.links)
+        if due and not self._job.busy:
+            self._changed, self._solved_at = False, now
+            slots, ends = np.unique(self.links.radios, return_inverse=True)
+            names = tuple(self._roster.names_of(slots))
+            links = replace(self.links[np.arange(len(self.links))], radios=ends.reshape(-1, 2))
+            site = replace(self._roster.site, calibration=None)  # the intake has applied it
+            start = self.solution.estimates if self.solution else None
+            self._job.start(partial(_solve, names, links, site, start), len(slots))
+        solution = self._job.take()
+        if solution is None:
+            return None
+        found, dim = solution.estimates, self._roster.dim
+        if not self._roster.site.anchors:
+            found.position[:, :dim] = in_frame_of(self._earlier, found.ids, found.position[:, :dim])
+            self._earlier = dict(zip(found.ids, found.position[:, :dim], strict=True))
+        self.solution = solution
+        return found
+
+
+def _blank(key: Ints, radios: Ints) -> _Pooled:
+    count = len(key)
+    empty = np.full((count, _DEPTH), np.nan)
+    return _Pooled(
+        key, radios, np.zeros(count), np.zeros(count, np.intp), empty[:, 0].copy(), empty
+    )
+
+
+def _solve(names: tuple[str, ...], links: _Pooled, site: Site, start: Estimates | None) -> Solution:
+    filled = np.minimum(links.count, _DEPTH)
+    kept = np.isfinite(links.values)
+    if site.robust:
+        deviation = np.abs(links.values - _medians(links.values, filled)[:, None])
+        spread = _medians(deviation, filled)
+        # A few readings say little about their own spread, so the other links set a floor.
+        spread = np.maximum(spread, np.median(spread))
+        kept = deviation <= _WILD * MAD_TO_SIGMA * spread[:, None]
+    count = kept.sum(axis=1)
+    mean = np.maximum(np.where(kept, links.values, 0.0).sum(axis=1) / count, 1e-6)
+    sigma = links.sigma
+    if site.noise:
+        sigma = np.where(sigma > 0, sigma, site.noise.at(mean))
+    a, b = links.radios.T
+    ranges = Ranges(names, links.heard, a, b, mean, sigma / np.sqrt(count))
+    return solve(ranges, site, start=start)
+
+
+def _medians(values: Floats, filled: Ints) -> Floats:
+    ordered, rows = np.sort(values, axis=1), np.arange(len(values))
+    median: Floats = 0.5 * (ordered[rows, (filled - 1) // 2] + ordered[rows, filled // 2])
+    return median
