@@ -3,16 +3,22 @@
 import argparse
 import sys
 from collections import Counter
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 from netloc_ros.cli import options
+from netloc_ros.errors import InputError
 from netloc_ros.io.output import write_report
 from netloc_ros.io.plots import check_plot, plot_network
+from netloc_ros.io.progress import ProgressBar
 from netloc_ros.io.recording import Recording
-from netloc_ros.io.site_file import STARTS
+from netloc_ros.io.site_file import STARTS, save_site
 from netloc_ros.io.tables import write_solution
-from netloc_ros.network.solve import solve
+from netloc_ros.model.measurements import Ranges
+from netloc_ros.model.site import Site
+from netloc_ros.network.solution import surveyed_site
+from netloc_ros.network.solve import Solution, solve
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,25 +27,64 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_site_arguments(parser)
     options.add_output_arguments(parser)
     parser.add_argument("--init", choices=STARTS, help="how to start (default auto)")
-    parser.add_argument("--no-covariance", action="store_true", help="leave covariances empty")
+    parser.add_argument("--agents", type=int, metavar="N", help="solve in N ROS 2 processes")
+    either = parser.add_mutually_exclusive_group()
+    either.add_argument("--no-covariance", action="store_true", help="leave covariances empty")
+    either.add_argument(
+        "--save-site",
+        type=Path,
+        metavar="SITE.yaml",
+        help="save located nodes as anchors, with the calibration",
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Solve, and write what was asked for."""
-    options.check_outputs(arguments, arguments.ranges)
+    options.check_outputs(arguments, arguments.ranges, also=[arguments.save_site])
     check_plot(arguments.plot)
     site = options.site_from(arguments, init=arguments.init)
     recording = Recording(arguments.ranges, site)
     ranges, carried = recording.pooled()
     site = replace(site, anchors={**carried, **site.anchors})
-    solution = solve(ranges, site, covariance=not arguments.no_covariance)
+    solution, traffic = _solved(ranges, site, arguments)
     write_solution(arguments.output, solution.estimates)
     warnings = [*recording.warnings, *solution.warnings]
-    counts = Counter(map(str, solution.estimates.status))
+    if dropped := ", ".join(f"{count} {cause}" for cause, count in recording.drops.items()):
+        warnings.append(f"dropped ranges: {dropped}")
+    if arguments.save_site:
+        save_site(surveyed_site(site, solution), arguments.save_site)
     if arguments.report:
-        report = {"warnings": warnings, "cost": solution.cost, "iterations": solution.iterations}
-        write_report(arguments.report, {**report, "status": counts, "drops": recording.drops})
+        report = {"warnings": warnings, **_figures(solution), "drops": recording.drops, **traffic}
+        write_report(arguments.report, report)
     if arguments.plot:
         plot_network(arguments.plot, site, ranges, solution.estimates, solution.history)
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
+
+
+def _solved(
+    ranges: Ranges, site: Site, arguments: argparse.Namespace
+) -> tuple[Solution, dict[str, Any]]:
+    covariance = not arguments.no_covariance
+    if all(node in site.anchors and node not in site.anchor_sigma for node in ranges.ids):
+        raise InputError(
+            f"{arguments.ranges}: every id is an anchor, so there is nothing to locate"
+        )
+    if arguments.agents is not None:
+        from netloc_ros.ros.agent_pool import solve_with_agents  # most solves need none of it
+
+        return solve_with_agents(ranges, site, arguments.agents, covariance=covariance)
+    with ProgressBar(sys.stderr) as progress:
+        return solve(ranges, site, covariance=covariance, progress=progress), {}
+
+
+def _figures(solution: Solution) -> dict[str, Any]:
+    calibration = asdict(solution.calibration)
+    del calibration["agility"]
+    return {
+        "cost": solution.cost,
+        "iterations": solution.iterations,
+        "status": Counter(map(str, solution.estimates.status)),
+        "calibration": calibration,
+        **({"gaps": solution.gaps} if solution.gaps else {}),
+    }

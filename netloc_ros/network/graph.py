@@ -1,16 +1,18 @@
 """A static network as arrays: numbered nodes, pooled links, and what is known of positions."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse
+from scipy.sparse.csgraph import connected_components
 
 from netloc_ros.arrays import Bools, Floats, Ints
 from netloc_ros.model.measurements import Ranges
 from netloc_ros.model.site import Site
-from netloc_ros.network.links import Links, pool
+from netloc_ros.network.links import Links, median, pool
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,15 @@ class Network:
         """How many links each node has."""
         return np.bincount(np.concatenate([self.links.a, self.links.b]), minlength=len(self))
 
+    @cached_property
+    def typical_range(self) -> float:
+        """The scale of a link."""
+        return median(self.links.range)
+
+    @cached_property
+    def is_bounded(self) -> bool:
+        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
     def spans(self, points: Floats) -> tuple[Floats, Floats]:
         """For each link, the vector from b to a and the slant distance."""
         vector = points.take(self.links.a, axis=0) - points.take(self.links.b, axis=0)
@@ -75,40 +86,88 @@ class Network:
         """The same network with other readings on its links."""
         return replace(self, links=replace(self.links, range=ranges))
 
-    def part(self, located: Bools) -> tuple["Network", Ints, Ints]:
-        """The `located` nodes with their neighbours as exact anchors; its node and link numbers.
+    def half_links(self, nodes: Ints) -> tuple[Ints, Ints, Ints]:
+        """For each link at each of `nodes` in turn: place in `nodes`, other end, link number."""
+        graph, count = self.adjacency, self.degree[nodes]
+        owner = np.repeat(np.arange(len(nodes)), count)
+        entry = np.arange(len(owner)) + np.repeat(
+            graph.indptr[nodes] - count.cumsum() + count, count
+        )
+        return owner, graph.indices[entry].astype(np.intp), graph.data[entry] - 1
 
-        Set `known` first if some of those neighbours are no anchors.
-        """
-        rows = np.flatnonzero(located[self.links.a] | located[self.links.b])
-        links = self.links[rows]
-        around = np.zeros(len(self), dtype=bool)
-        around[links.a] = around[links.b] = True
-        nodes = np.concatenate([np.flatnonzero(located), np.flatnonzero(around & ~located)])
-        number = np.empty(len(self), dtype=np.intp)
-        number[nodes] = np.arange(len(nodes))
-        a, b = number[links.a], number[links.b]
-        part = replace(
+    def widened(self, nodes: Ints) -> Ints:
+        """`nodes` and those of their neighbours that are free, sorted."""
+        around = self.half_links(nodes)[1]
+        return np.union1d(nodes, around[around < self.free])
+
+    def groups(self, members: Bools) -> Ints:
+        """Number the connected groups among `members` from 0; other nodes get -1."""
+        nodes = np.flatnonzero(members)
+        label = np.full(len(self), -1)
+        if len(nodes):
+            graph = self.adjacency if members.all() else self.adjacency[nodes][:, nodes]
+            # On a symmetric graph the strong components are the same, and need no transpose.
+            label[nodes] = connected_components(graph, connection="strong")[1]
+        return label
+
+    def select(self, nodes: Ints, free: int, links: Links) -> "Network":
+        """A network of some nodes, perhaps repeated. `links` count them in their new order."""
+        return replace(
             self,
-            ids=tuple(self.ids[node] for node in nodes.tolist()),
-            free=int(located.sum()),
-            links=replace(links, a=np.minimum(a, b), b=np.maximum(a, b)),
+            ids=tuple(map(self.ids.__getitem__, nodes.tolist())),
+            free=free,
+            links=links,
             known=self.known[nodes],
-            anchor_sigma=np.where(located[nodes], self.anchor_sigma[nodes], 0.0),
+            anchor_sigma=self.anchor_sigma[nodes],
             unsolved=self.unsolved[nodes],
         )
-        return part, nodes, rows
+
+    def among(self, members: Bools) -> tuple["Network", Ints]:
+        """The network without the other nodes, and the numbers of the links that remain."""
+        rows = np.flatnonzero(members[self.links.a] & members[self.links.b])
+        number, links = np.cumsum(members) - 1, self.links[rows]
+        links = replace(links, a=number[links.a], b=number[links.b])
+        return self.select(np.flatnonzero(members), int(members[: self.free].sum()), links), rows
+
+    def unanchored(self) -> "Network":
+        """The same links, with every anchor a node like any other."""
+        nowhere, everywhere = np.full_like(self.known, np.nan), np.full(self.dim, np.inf)
+        sigma = np.full(len(self), np.inf)
+        return replace(
+            self,
+            free=len(self),
+            known=nowhere,
+            anchor_sigma=sigma,
+            lower=-everywhere,
+            upper=everywhere,
+        )
+
+    def released(self, anchors: Ints) -> tuple["Network", Ints]:
+        """The network with these anchors to be located like any node, and its old node numbers."""
+        known, sigma = self.known.copy(), self.anchor_sigma.copy()
+        known[anchors], sigma[anchors] = np.nan, np.inf
+        nodes = np.argsort(sigma == 0, kind="stable")
+        a, b = (np.argsort(nodes)[end] for end in (self.links.a, self.links.b))
+        links = replace(self.links, a=np.minimum(a, b), b=np.maximum(a, b))
+        freed = replace(self, known=known, anchor_sigma=sigma)
+        return freed.select(nodes, int(np.count_nonzero(sigma)), links), nodes
+
+    def outside(self, points: Floats) -> Floats:
+        """How far points lie beyond the bounds, on each axis."""
+        beyond: Floats = points - np.minimum(np.maximum(points, self.lower), self.upper)
+        return beyond
 
     def in_world(self, points: Floats) -> Floats:
         """Positions as (n, 3) in the site's frame."""
         return np.hstack([points + self.origin, self.unsolved])
 
 
-def build_network(ranges: Ranges, site: Site) -> Network:
-    """Number the nodes heard in screened `ranges` in order of id, and pool their links."""
+def build_network(ranges: Ranges, site: Site, also: Iterable[str] = ()) -> Network:
+    """Number the nodes of screened `ranges` and those in `also` by id, and pool their links."""
     heard = np.zeros(len(ranges.ids), dtype=bool)
     heard[ranges.a] = heard[ranges.b] = True
-    names = sorted(ranges.ids[k] for k in np.flatnonzero(heard).tolist())
+    names = [ranges.ids[k] for k in np.flatnonzero(heard).tolist()]
+    names = sorted({*names, *also} if also else names)
     exact = {node for node in site.anchors if not site.anchor_sigma.get(node, 0.0) > 0}
     ids = [node for node in names if node not in exact]
     free = len(ids)
@@ -133,3 +192,9 @@ def build_network(ranges: Ranges, site: Site) -> Network:
         lower=lower - origin,
         upper=upper - origin,
     )
+
+
+def members_of(label: Ints) -> list[Ints]:
+    """The nodes of each group that `Network.groups` numbered."""
+    order = np.argsort(label, kind="stable")
+    return np.split(order, np.searchsorted(label[order], np.arange(label.max(initial=-1) + 1)))[1:]

@@ -29,6 +29,12 @@ class Links:
         return Links(**{name: column[rows] for name, column in vars(self).items()})
 
 
+def median(values: Floats) -> float:
+    """The upper median of at most a few thousand of the values: quick at any size."""
+    sample = np.sort(values[:: 1 + len(values) // 4000])
+    return float(sample[len(sample) // 2]) if len(sample) else 0.0
+
+
 def pool(ranges: Ranges, number: Ints, robust: bool) -> Links:
     """Pool both directions of each pair, sorted by pair. `number` renumbers `ranges.ids`."""
     first, second = number[ranges.a], number[ranges.b]
@@ -57,7 +63,7 @@ def pool(ranges: Ranges, number: Ints, robust: bool) -> Links:
         a[heads],
         b[heads],
         mean,
-        np.bincount(link, kept & distinct),
+        np.bincount(link, kept & distinct).astype(float),
         np.sqrt(squares / np.maximum(size - 1, 1)),
         np.where(all_stated, np.sqrt(size / total), np.nan),
     )

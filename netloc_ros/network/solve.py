@@ -1,71 +1,119 @@
 """Locate a static network from no guess."""
 
-from dataclasses import dataclass, field
+from dataclasses import replace
 
 import numpy as np
-import scipy.sparse
 
+from netloc_ros.arrays import Floats
 from netloc_ros.errors import InputError
 from netloc_ros.model.estimates import Estimates, Status
 from netloc_ros.model.measurements import Ranges
-from netloc_ros.model.site import Calibration, Site
-from netloc_ros.network.graph import build_network
-from netloc_ros.network.problem import RangeProblem
-from netloc_ros.network.starts.disk import disk_start
-from netloc_ros.solver.control import Iteration, Options
-from netloc_ros.solver.lm import minimize
+from netloc_ros.model.site import Site
+from netloc_ros.network.alignment import fit_motion, standard_frame
+from netloc_ros.network.bias import corrected
+from netloc_ros.network.findings import about_anchors
+from netloc_ros.network.fit import Progress, fit_at, quiet
+from netloc_ros.network.graph import Network, build_network
+from netloc_ros.network.moves import Move
+from netloc_ros.network.review import Review
+from netloc_ros.network.search import Search
+from netloc_ros.network.solution import Solution, completed, conclude, in_frame, rows_of
+from netloc_ros.network.survey import without_wrong_anchors
+from netloc_ros.network.warnings import wrong_unit_in
 
-
-@dataclass(frozen=True)
-class Solution:
-    """The located nodes, and how the solve went."""
-
-    estimates: Estimates
-    cost: float
-    iterations: int
-    history: tuple[Iteration, ...] = ()
-    warnings: tuple[str, ...] = ()
-    calibration: Calibration = field(default_factory=Calibration)
+__all__ = ["Solution", "solve"]
 
 
 def solve(
-    ranges: Ranges, site: Site, *, covariance: bool = True, start: Estimates | None = None
+    ranges: Ranges,
+    site: Site,
+    *,
+    covariance: bool = True,
+    start: Estimates | None = None,
+    progress: Progress = quiet,
 ) -> Solution:
-    """Locate every node in `ranges` that is not an exact anchor."""
-    network = build_network(ranges.screened()[0], site)
-    if not network.free:
+    """Locate every node in `ranges` that is not an exact anchor.
+
+    `start` holds earlier estimates to refine; it may lack nodes. With no anchors the result is in
+    the frame of `start`, or else in `alignment.standard_frame`.
+    """
+    everyone = corrected(build_network(ranges.screened()[0], site), site.calibration)
+    if not everyone.free:
         raise InputError("no usable range reaches a node that is not an anchor")
-    free, dim, links = network.free, network.dim, network.links
-    problem = RangeProblem(
-        network, site.noise.at(links.range) if site.noise else np.full(len(links), 0.1)
+    reached = in_frame(everyone, site)
+    if not reached[: everyone.free].any():
+        return completed(None, everyone, site)
+    network = everyone if reached.all() else everyone.among(reached)[0]
+    network = network if site.anchors else network.unanchored()
+    if unit := wrong_unit_in(network):
+        return completed(_despite(unit, network, site), everyone, site)
+    search, given = Search(network, site, progress), _given(network, start)
+    review = search.cold() if given is None else search.warm(given)
+    review, wrong = _surveyed(review, site)
+    progress("covariances" if covariance else "checking", 0.0)
+    solution = conclude(review, site, covariance)
+    if not site.anchors:
+        solution = replace(solution, estimates=_framed(solution.estimates, network.dim, given))
+    warnings = (*about_anchors(wrong, site), *solution.warnings)
+    solution = replace(solution, warnings=warnings, wrong_anchors=wrong, gaps=search.gaps)
+    return completed(solution, everyone, site)
+
+
+def _given(network: Network, start: Estimates | None) -> Floats | None:
+    if start is None:
+        return None
+    places = np.vstack(
+        [start.position[:, : network.dim] - network.origin, np.full(network.dim, np.nan)]
     )
-    rng = np.random.default_rng(0)
-    relaxed = disk_start(network, 1e-2)
-    starts = [
-        relaxed + s * links.range.mean() * rng.normal(size=relaxed.shape) for s in [1e-3, *[1] * 5]
-    ]
-    if start is not None:
-        given = dict(zip(start.ids, start.position[:, :dim] - network.origin, strict=True))
-        warm = np.array([given.get(node, starts[0][k]) for k, node in enumerate(network.ids)])
-        starts = [np.where(np.isnan(warm), starts[0], warm)]
-    options = Options(least_decrease=1e-4)
-    fits = [minimize(problem.evaluate, problem.pack(points), options) for points in starts]
-    places = [problem.points(fit.x)[:free] for fit in fits]
-    beyond = [np.abs(p - np.clip(p, network.lower, network.upper)).sum() for p in places]
-    costs = np.array([fit.cost for fit in fits]) + 50 * np.square(beyond)
-    best = int(costs.argmin())
-    hessian = scipy.sparse.csr_matrix(fits[best].evaluation.linearize().hessian).toarray()
-    inverse = np.linalg.inv(hessian + 1e-6 * np.eye(free * dim)).reshape(free, dim, free, dim)
-    blocks = np.zeros((free, 3, 3))
-    blocks[:, :dim, :dim] = inverse[np.arange(free), :, np.arange(free)]
-    rivals = [p for p, cost in zip(places, costs, strict=True) if cost < costs[best] + 4]
-    moved = np.linalg.norm(np.array(rivals) - places[best], axis=2).max(axis=0)
+    given: Floats = places[rows_of(start, network.ids)]
+    return given if np.isfinite(given[: network.free]).all(axis=1).any() else None
+
+
+def _despite(fault: str, network: Network, site: Site) -> Solution:
+    """Positions from input that cannot be right. Repairs would only take time."""
+    points = Search(network, site, quiet).start("mds")
+    solution = conclude(Review(fit_at(network, site, points)), site, covariance=False)
     status = tuple(
-        Status.UNDERDETERMINED if degree < dim else Status.AMBIGUOUS if far else Status.OK
-        for degree, far in zip(network.degree, moved > 3 * problem.sigma.mean(), strict=False)
+        Status.AMBIGUOUS if each is Status.OK else each for each in solution.estimates.status
     )
-    position = network.in_world(problem.points(fits[best].x))[:free]
-    estimates = Estimates(
-        network.ids[:free], position, blocks if covariance else blocks * np.nan, status
+    estimates = replace(solution.estimates, status=status)
+    return Solution(estimates, solution.cost, 0, warnings=(fault,))
+
+
+def _surveyed(review: Review, site: Site) -> tuple[Review, dict[str, tuple[float, float, float]]]:
+    """The review to go on with, and where the ranges put the anchors that are wrong."""
+    better = without_wrong_anchors(review, site)
+    if better is review:
+        return review, {}
+    network = better.network
+    places = dict(zip(network.ids, network.in_world(better.points).tolist(), strict=True))
+    located = [network.ids[k] for k in np.flatnonzero(~network.is_anchor).tolist()]
+    wrong = {node: tuple(places[node]) for node in located if node in site.anchors}
+    if site.robust:
+        return better, wrong
+    # Plain least squares was asked for, so the anchors stay; nodes that they drag are not `ok`.
+    network = review.network
+    elsewhere = np.array([places[node] for node in network.ids[: network.free]])
+    review.rivals.append(
+        Move(np.arange(network.free), elsewhere[:, : network.dim] - network.origin)
     )
-    return Solution(estimates, fits[best].cost, len(fits[best].history), fits[best].history)
+    return review, wrong
+
+
+def _framed(estimates: Estimates, dim: int, given: Floats | None) -> Estimates:
+    points = estimates.position[:, :dim]
+    sure = np.array([status is Status.OK for status in estimates.status])
+    if given is not None:
+        known = np.isfinite(given).all(axis=1)
+        known &= sure | (np.count_nonzero(known & sure) <= dim)
+        if known.sum() > dim:
+            return _moved(estimates, *fit_motion(points[known], given[known]))
+        return estimates
+    return _moved(estimates, *fit_motion(points, standard_frame(points, sure | ~sure.any())))
+
+
+def _moved(estimates: Estimates, turn: Floats, shift: Floats) -> Estimates:
+    position, covariance, dim = estimates.position.copy(), estimates.covariance.copy(), len(shift)
+    position[:, :dim] = position[:, :dim] @ turn + shift
+    covariance[:, :dim, :dim] = turn.T @ covariance[:, :dim, :dim] @ turn
+    return replace(estimates, position=position, covariance=covariance)

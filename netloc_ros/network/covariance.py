@@ -1,0 +1,64 @@
+"""Marginal covariances of the nodes, from the inverse of the normal equations."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.linalg
+
+from netloc_ros.arrays import Bools, Floats
+from netloc_ros.network.layout import rigid_motions
+from netloc_ros.network.normal import DENSE, Normal
+from netloc_ros.network.problem import Residuals
+
+
+def covariances(residuals: Residuals, frame: Bools) -> Floats:
+    """(free, dim, dim), with the uncertainty of biases and rough anchors in them.
+
+    With no anchors they describe the shape: the frame is the one that fits the `frame` nodes best.
+    """
+    network = residuals.problem.network
+    # A bound that a node leans on says which side it is on, not how near.
+    normal = residuals.linearize(walls=False)
+    shift = normal.prior + _slack(residuals, normal)
+    if network.is_anchor.any():
+        return _invert(normal, shift)[0]
+    motions = rigid_motions(residuals.points - residuals.points[frame].mean(axis=0))
+    counted = (motions * frame[:, None, None]).reshape(-1, motions.shape[2])
+    # Any pins that just stop the rigid motions will do: their effect is projected out below.
+    pins = scipy.linalg.qr(counted.T, mode="r", pivoting=True)[1][: counted.shape[1]]
+    shift[pins] += normal.curvature
+    blocks, solve = _invert(normal, shift)
+    fitted = np.zeros((len(shift), counted.shape[1]))
+    fitted[: len(counted)] = np.linalg.pinv(counted, 1e-9).T
+    response = solve(fitted)
+    cross = response[: len(counted)].reshape(motions.shape) @ motions.transpose(0, 2, 1)
+    own = motions @ (fitted.T @ response) @ motions.transpose(0, 2, 1)
+    projected: Floats = blocks - cross - cross.transpose(0, 2, 1) + own
+    # Where the frame leaves a node no freedom, rounding must not leave a negative variance.
+    return projected + 1e-9 * np.abs(blocks).max() * np.eye(network.dim) * (projected < 0)
+
+
+def local_covariances(residuals: Residuals) -> Floats:
+    """A cheap lower bound: each node's covariance if its neighbours were exact."""
+    normal = residuals.linearize(walls=False)
+    free, dim, _ = normal.blocks.shape
+    shift = (normal.prior + _slack(residuals, normal))[: free * dim].reshape(free, dim, 1)
+    return np.asarray(np.linalg.inv(normal.blocks + shift * np.eye(dim)), dtype=float)
+
+
+def _slack(residuals: Residuals, normal: Normal) -> Floats:
+    """A prior as wide as the site, which keeps the variance finite where no link has a slope."""
+    network = residuals.problem.network
+    width = float(np.ptp(residuals.points, axis=0).max()) + network.typical_range
+    stiffness = np.einsum("nii->n", normal.blocks)
+    slack = np.repeat(width**-2 + 1e-13 * stiffness, network.dim)
+    return np.append(slack, np.zeros(normal.layout.biases))
+
+
+def _invert(normal: Normal, shift: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+    own = np.arange(normal.layout.coordinates).reshape(-1, normal.layout.network.dim)
+    if normal.layout.size <= DENSE:
+        inverse = normal.inverse(shift)
+        return inverse[own[:, :, None], own[:, None, :]], inverse.dot
+    factor = normal.factor(shift)
+    return factor.inverse_blocks(own), factor.solve

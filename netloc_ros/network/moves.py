@@ -1,0 +1,68 @@
+"""Trying other places for sets of nodes, many at a time, to see what minima lie there."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from netloc_ros.arrays import Floats, Ints
+from netloc_ros.network.pieces import Pieces
+from netloc_ros.network.problem import OPTIONS, RangeProblem
+from netloc_ros.network.starts.mds import springs_of
+
+_STAGE = replace(
+    OPTIONS, max_iterations=6, cost_tolerance=0.0, least_decrease=1e-3, initial_damping=1e-5
+)
+_STAGES = 6
+_HOPELESS = 20.0
+
+
+@dataclass(frozen=True)
+class Move:
+    """Other places for some free nodes, which are sorted, and what they cost more."""
+
+    nodes: Ints
+    places: Floats
+    excess: float = np.inf
+
+
+def settled(problem: RangeProblem, points: Floats, moves: Sequence[Move]) -> list[Move]:
+    """Run LM from each move, the other nodes held at `points`. Hopeless ones stop early."""
+    done: list[Move] = []
+    for _ in range(_STAGES):
+        if not moves:
+            break
+        pieces = Pieces(problem, points, [move.nodes for move in moves])
+        present = pieces.costs(pieces.problem.at(pieces.points))
+        start = pieces.with_free(np.vstack([move.places for move in moves]))
+        before = pieces.costs(pieces.problem.at(start)) - present
+        reached = pieces.problem.minimize(start, options=_STAGE).evaluation
+        excess = pieces.costs(reached) - present
+        gained = before - excess
+        goes_on = (np.abs(gained) > 0.05) & (excess - 3 * np.abs(gained) < _HOPELESS)
+        results = map(
+            Move, (move.nodes for move in moves), pieces.split(reached.points), excess.tolist()
+        )
+        moves = []
+        for move, again in zip(results, goes_on.tolist(), strict=True):
+            (moves if again else done).append(move)
+    return done + list(moves)
+
+
+def shaken(
+    problem: RangeProblem,
+    points: Floats,
+    sets: Sequence[Ints],
+    size: float,
+    rng: np.random.Generator,
+) -> list[Move]:
+    """Scatter each set by `size` into two more dimensions, and let its links pull it back."""
+    if not sets:
+        return []
+    pieces = Pieces(problem, points, sets)
+    network = pieces.problem.network
+    lifted = np.pad(pieces.points, ((0, 0), (0, 2)))
+    lifted += ~network.is_anchor[:, None] * rng.normal(scale=size, size=lifted.shape)
+    springs = springs_of(network)
+    relaxed = springs.relax(springs.relax(lifted, 100, flatten_to=network.dim), 20)
+    return list(map(Move, sets, pieces.split(relaxed)))

@@ -1,0 +1,148 @@
+"""A local minimum under scrutiny: which nodes are doubtful, and what other minima lie near."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from netloc_ros.arrays import Bools, Floats
+from netloc_ros.network import proposals
+from netloc_ros.network.alignment import best_plane, fit_motion, mirrored
+from netloc_ros.network.fit import Fit
+from netloc_ros.network.graph import members_of
+from netloc_ros.network.misfit import misfit_nodes, wild_links
+from netloc_ros.network.moves import Move, settled, shaken
+from netloc_ros.network.silence import Silence
+from netloc_ros.network.trust import trusted_nodes
+
+# In log-likelihood. The true placement trails a false one by more than this once in a thousand.
+AS_GOOD = 5.0
+_SMALL = 120  # nodes in a group that is simply restarted many times
+_RESTARTS = 24
+_WINDOWS = 150
+
+
+class Review:
+    """`rivals` collects the placements that fit about as well as this one, or better."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit, self.problem, self.points = fit, fit.frozen, fit.points
+        self.network = self.problem.network
+        self.misfit = misfit_nodes(fit)
+        self.trusted = trusted_nodes(self.problem, self.points, ~self.misfit)
+        self.rivals: list[Move] = []
+
+    @cached_property
+    def strained(self) -> Bools:
+        """Free nodes that fit badly, or have a neighbour that does."""
+        strained = np.zeros(len(self.network), dtype=bool)
+        strained[self.network.widened(np.flatnonzero(self.misfit))] = True
+        strained[self.network.free :] = False
+        return strained
+
+    @property
+    def convincing(self) -> bool:
+        """Whether the ranges fit everywhere, and trust reaches nearly every node."""
+        doubtful = ~self.trusted & (self.network.degree > self.network.dim)
+        fits = not self.misfit.any() and self.fit.noise.excess < 1.5
+        return fits and doubtful.sum() <= 0.03 * len(self.network)
+
+    def mirror_images(self, rng: np.random.Generator) -> list[Move]:
+        """The cheap and likely moves."""
+        network, problem, points = self.network, self.problem, self.points
+        wild, links = wild_links(self.fit), network.links
+        at_wild = np.bincount(np.append(links.a[wild], links.b[wild]), minlength=len(network))
+        # A robust loss lets a node sit where a few of its links fit and drop the others.
+        stray = self.misfit | (at_wild > np.maximum(0.3 * network.degree - 1, 0))
+        located = (network.degree >= network.dim) & ~network.is_anchor
+        moves = proposals.flips(
+            problem, points, np.flatnonzero(~self.trusted & ~stray & located), None
+        )
+        moves += proposals.flips(problem, points, np.flatnonzero(stray & located), rng)
+        if network.is_anchor[: network.free].any() and network.free <= _SMALL:
+            # Rough anchors may be as flat as their sigma allows, and be mirrored with the rest.
+            image = mirrored(points[: network.free], *best_plane(network.known[network.is_anchor]))
+            moves.append(Move(np.arange(network.free), image))
+        return [*moves, *proposals.hinges(problem, points, self.trusted)]
+
+    def restarts(self, rng: np.random.Generator) -> list[Move]:
+        """The costly moves: doubtful regions solved again from nothing."""
+        network, problem, points = self.network, self.problem, self.points
+        doubtful = self.strained | (~self.trusted & (network.degree > network.dim))
+        # A false minimum can inflate a learned noise level until it looks right.
+        if not doubtful.any() and not (self.fit.noise.extra and network.free <= _SMALL):
+            return []
+        group = network.groups(np.arange(len(network)) < network.free)
+        small = [nodes for nodes in members_of(group) if 1 < len(nodes) <= _SMALL]
+        small = [nodes for nodes in small if doubtful[nodes].any() or self.fit.noise.extra]
+        copies = max(2, min(_RESTARTS, 2000 // max(sum(map(len, small)), 1)))
+        moves = shaken(
+            problem, points, small * copies, 0.5 * float(np.ptp(points, axis=0).max()), rng
+        )
+        centres = rng.permutation(np.flatnonzero(doubtful))
+        centres = centres[np.argsort(~self.misfit[centres], kind="stable")]
+        windows = proposals.windows(network, centres[: 10 * _WINDOWS], 30)[:_WINDOWS]
+        moves += shaken(problem, points, windows, 0.7 * network.typical_range, rng)
+        if self.misfit.any():
+            moves += proposals.regrown(problem, points, self.strained | ~self.trusted, rng)
+        return moves
+
+    def consider(self, moves: Sequence[Move]) -> None:
+        """Settle the moves, and keep those that end somewhere else at a cost worth noting."""
+        for move in settled(self.problem, self.points, moves):
+            if move.excess < AS_GOOD and self._displaced(move := self._in_frame(move)).any():
+                self.rivals.append(move)
+
+    def improved(self) -> Floats | None:
+        """The points with the better rivals in place, or None if there is none."""
+        points, taken = self.points.copy(), np.zeros(len(self.network), dtype=bool)
+        for gain, move in sorted(
+            zip(map(self._gain, self.rivals), self.rivals, strict=True), key=lambda pair: -pair[0]
+        ):
+            displaced = move.nodes[self._displaced(move)]
+            if gain > 0.1 and not taken[displaced].any():
+                fresh = ~taken[move.nodes]
+                points[move.nodes[fresh]] = move.places[fresh]
+                taken[self.network.widened(displaced)] = True
+        return points if taken.any() else None
+
+    def _gain(self, move: Move) -> float:
+        if move.excess < -AS_GOOD:
+            return -move.excess + 100
+        if self.network.free < 10:
+            return -move.excess
+        displaced = self._displaced(move)
+        nodes, silence = move.nodes[displaced], self._silence
+        return (
+            silence.cost(nodes, self.points[nodes])
+            - silence.cost(nodes, move.places[displaced])
+            - move.excess
+        )
+
+    @cached_property
+    def _silence(self) -> Silence:
+        return Silence(self.network, self.points)
+
+    def _displaced(self, move: Move) -> Bools:
+        shift = np.linalg.norm(move.places - self.points[move.nodes], axis=1)
+        displaced: Bools = (shift > 2 * self.problem.sigma) & (
+            self.network.degree[move.nodes] >= self.network.dim
+        )
+        return displaced
+
+    def _in_frame(self, move: Move) -> Move:
+        """With no anchors, a move of everything may have turned the frame."""
+        if self.network.is_anchor.any() or len(move.nodes) < len(self.network):
+            return move
+        return replace(move, places=self.aligned(move.places))
+
+    def aligned(self, other: Floats) -> Floats:
+        """Another solution in the frame of this one."""
+        if self.network.is_anchor.any():
+            return other
+        frame = (
+            self.trusted if self.trusted.sum() > self.network.dim else np.ones_like(self.trusted)
+        )
+        turn, shift = fit_motion(other[frame], self.points[frame])
+        return other @ turn + shift

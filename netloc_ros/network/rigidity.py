@@ -1,0 +1,102 @@
+"""What the graph of links alone says about each node, for positions in general position.
+
+Two random tests do it, in any dimension. A node is flexible if a random motion that keeps all link
+lengths moves it. It is unique if the stress matrix of a random equilibrium stress holds it
+(Connelly 2005; Gortler, Healy and Thurston 2010). In 2D a whole graph passes exactly if it is
+redundantly rigid and 3-connected.
+"""
+
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.linalg
+
+from netloc_ros.arrays import Bools, Floats, Ints
+from netloc_ros.network.graph import Network
+from netloc_ros.solver.conjugate import sparse_solver
+
+_NEGLIGIBLE = 1e-6
+
+
+class Hold(IntEnum):
+    """How a node is held, from best to worst."""
+
+    UNIQUE = 0
+    MIRROR = 1  # rigid, but with other placements
+    FLEXIBLE = 2
+    FEW_LINKS = 3
+    DISCONNECTED = 4
+
+
+def holds(
+    network: Network, fixed: Bools, sided: Bools | None = None, loose_frame: bool = False
+) -> Ints:
+    """The `Hold` of each node, given the `fixed` ones.
+
+    A `sided` node is known not to be mirrored, if it is rigid. With `loose_frame`, the fixed nodes
+    only name a frame, and their distances are not known.
+    """
+    hold = np.full(len(network), Hold.UNIQUE, dtype=np.intp)
+    if fixed.all():
+        return hold
+    rng = np.random.default_rng(0)
+    links = network.links
+    rows = np.flatnonzero(~(fixed[links.a] & fixed[links.b]) | loose_frame)
+    incidence = scipy.sparse.csr_matrix(
+        (
+            np.tile([1.0, -1.0], len(rows)),
+            np.column_stack([links.a[rows], links.b[rows]]).ravel(),
+            2 * np.arange(len(rows) + 1),
+        ),
+        (len(rows), len(network)),
+    )
+    vector = incidence @ rng.normal(size=network.known.shape)
+    motion, stress = _motion_and_stress(incidence[:, ~fixed], vector, rng)
+    if loose_frame:
+        stress = _motion_and_stress(incidence, vector, rng)[1]
+    flexible = np.zeros(len(network), dtype=bool)
+    flexible[~fixed] = motion > _NEGLIGIBLE
+    open_ = ~fixed if sided is None else ~fixed & ~(sided & ~flexible)
+    hold[open_] = Hold.MIRROR * _slack(incidence[:, open_], stress, rng)
+    hold[flexible] = Hold.FLEXIBLE
+    hold[~fixed & (network.degree < network.dim)] = Hold.FEW_LINKS
+    part = network.groups(np.ones(len(network), dtype=bool))
+    hold[~np.isin(part, part[fixed])] = Hold.DISCONNECTED
+    return hold
+
+
+def _motion_and_stress(
+    incidence: Any, vector: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Random members of the two null spaces of the rigidity matrix. Motions come as lengths."""
+    rigidity = scipy.sparse.hstack(
+        [scipy.sparse.diags(axis) @ incidence for axis in vector.T], format="csr"
+    )
+    normal = rigidity.T @ rigidity
+    solve = sparse_solver(normal + 1e-11 * scipy.sparse.identity(normal.shape[0]))
+    motion, stress = rng.normal(size=normal.shape[0]), rng.normal(size=len(vector))
+    for _ in range(4):
+        motion -= solve(rigidity.T @ (rigidity @ motion))
+        stress -= rigidity @ solve(rigidity.T @ stress)
+    stress[np.abs(stress) < 1e-11] = 0.0
+    return np.linalg.norm(motion.reshape(vector.shape[1], -1), axis=0), stress
+
+
+def _slack(incidence: Any, stress: Floats, rng: np.random.Generator) -> Bools:
+    """Which nodes move in the null space of the stress matrix."""
+    size = incidence.shape[1]
+    if not size:
+        return np.zeros(0, dtype=bool)
+    matrix = incidence.T @ scipy.sparse.diags(stress) @ incidence
+    # The matrix is indefinite, and a real shift could land beside one of its eigenvalues.
+    shift = 1e-9j
+    factor = scipy.sparse.linalg.splu(
+        (matrix + shift * scipy.sparse.identity(size)).tocsc(), "MMD_AT_PLUS_A", 0.01
+    )
+    probe = rng.normal(size=(size, 2)).astype(complex)
+    for _ in range(4):
+        probe = shift * factor.solve(probe)
+    slack: Bools = np.abs(probe).max(axis=1) > _NEGLIGIBLE
+    return slack

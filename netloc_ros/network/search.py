@@ -1,0 +1,177 @@
+"""From no guess to the best minimum: start, refine, review, repair, and start again if in doubt."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from netloc_ros.arrays import Floats
+from netloc_ros.errors import InputError
+from netloc_ros.model.site import Site
+from netloc_ros.network.fit import Progress, fit_from
+from netloc_ros.network.graph import Network
+from netloc_ros.network.moves import Move
+from netloc_ros.network.noise import NoiseModel
+from netloc_ros.network.problem import RangeProblem
+from netloc_ros.network.proposals import differences
+from netloc_ros.network.review import AS_GOOD, Review
+from netloc_ros.network.starts.disk import disk_start
+from netloc_ros.network.starts.mds import mds_start, springs_of
+from netloc_ros.network.starts.propagate import anchors_heard, grow, propagate_start
+from netloc_ros.network.starts.random import random_start
+from netloc_ros.network.starts.sdp import sdp_start
+from netloc_ros.network.starts.stitch import stitch_start
+from netloc_ros.solver.losses import Cauchy, Squared
+
+_REPAIRS = 12
+_PATCHWORK = 150  # nodes from which a network is stitched from patches
+
+
+class Search:
+    """The ways to a reviewed minimum of one network."""
+
+    def __init__(self, network: Network, site: Site, progress: Progress) -> None:
+        self.network, self.site, self._progress = network, site, progress
+        self.gaps: dict[str, float] = {}
+        self._rng = np.random.default_rng(0)
+        noise = NoiseModel.of(network, site)
+        if not noise.stated:
+            # Before any fit, all that is known of the noise is that it is small beside a link.
+            noise = replace(noise, extra=min(noise.extra, (0.1 * network.typical_range) ** 2))
+        self._problem = RangeProblem(network, noise.links, Cauchy() if site.robust else Squared())
+
+    def auto(self) -> Review:
+        """Try starts until one is convincing, or two agree."""
+        starts = self._starts()
+        best = self._repaired(self._review(next(starts)()))
+        rival = best.points
+        for start in starts:
+            if best.convincing:
+                return best
+            self._progress("trying another start", 0.0)
+            other = self._repaired(self._review(start()))
+            if lead(other, best) > 0:
+                best, other = other, best
+            rival = best.aligned(other.points)
+            merged = self._repaired(best, differences(best.problem, best.points, rival))
+            if lead(merged, other) < AS_GOOD + 1e-4 * len(self.network.links):
+                return merged
+            best = merged
+        if best.fit.noise.excess > 2:
+            # Nothing fits and nothing agrees, so even a worse minimum may be the true one.
+            best.rivals.append(Move(np.arange(self.network.free), rival[: self.network.free]))
+        return best
+
+    def cold(self) -> Review:
+        """From the start that the site names. Only `auto` repairs; the others ask its opinion."""
+        if self.site.init == "auto":
+            return self.auto()
+        review = self._review(self.start(self.site.init))
+        review.consider(review.mirror_images(self._rng))
+        if not review.convincing or review.fit.noise.extra:
+            second, free = self.auto(), self.network.free
+            gain = lead(second, review)
+            for points in (
+                second.points,
+                *(_applied(second.points, move) for move in second.rivals),
+            ):
+                if gain > -AS_GOOD:
+                    review.rivals.append(
+                        Move(np.arange(free), review.aligned(points)[:free], -gain)
+                    )
+        return review
+
+    def warm(self, given: Floats) -> Review:
+        """From earlier positions, NaN for nodes that had none."""
+        network = self.network
+        points = np.where(np.isnan(given), network.known, given)
+        points[network.free :] = network.known[network.free :]
+        placed = np.isfinite(points.sum(axis=1))
+        if not placed.all():
+            points = grow(self._problem, np.nan_to_num(points), placed, self._rng)
+        review = self._review(points)
+        if (
+            review.misfit.mean() > 0.02
+            or review.fit.noise.excess > 1.5
+            or network.free <= _PATCHWORK
+        ):
+            review = self._repaired(review)
+            if review.misfit.mean() > 0.02:
+                cold = self.auto()
+                return cold if lead(cold, review) > AS_GOOD else review
+            return review
+        return self._repaired(review, thorough=False)
+
+    def start(self, name: str) -> Floats:
+        """The start of that name."""
+        self._progress(f"start: {name}", 0.0)
+        network, problem = self.network, self._problem
+        if name == "mds":
+            return mds_start(network)
+        if name in ("propagate", "random"):
+            return propagate_start(problem) if name == "propagate" else random_start(problem)
+        if name == "disk":
+            points = disk_start(network)
+        elif name == "sdp":
+            relaxation = sdp_start(network)
+            points = relaxation.points
+            self.gaps = dict(
+                zip(network.ids[: network.free], relaxation.gap.tolist(), strict=False)
+            )
+        else:
+            raise InputError(f"init: there is no start named {name!r}")
+        # Collapsed nodes coincide or line up, where no link has a slope to part them.
+        shake = 1e-3 * network.typical_range * self._rng.normal(size=points.shape)
+        return springs_of(network).relax(points + ~network.is_anchor[:, None] * shake, 100)
+
+    def _starts(self) -> Iterator[Callable[[], Floats]]:
+        network, problem = self.network, self._problem
+        self._progress("finding a start", 0.0)
+        heard, degree = anchors_heard(network)[: network.free], network.degree[: network.free]
+        if np.mean((heard > network.dim) | (heard == degree)) > 0.9:
+            yield lambda: propagate_start(problem)
+            if (heard < degree).any():
+                yield lambda: mds_start(network)
+        elif network.free < _PATCHWORK:
+            yield lambda: mds_start(network)
+            yield lambda: propagate_start(problem)
+        else:
+            yield lambda: stitch_start(network)
+            yield lambda: mds_start(network)
+            yield lambda: propagate_start(problem)
+            yield lambda: stitch_start(network, seed=1, cell=25)
+            yield lambda: propagate_start(problem, seed=1)
+
+    def _review(self, points: Floats, before: Review | None = None) -> Review:
+        fit = fit_from(
+            self.network, self.site, points, self._progress, before.fit if before else None
+        )
+        self._progress("checking", 0.0)
+        return Review(fit)
+
+    def _repaired(
+        self, review: Review, extra: Sequence[Move] = (), thorough: bool = True
+    ) -> Review:
+        """Take better placements until none turns up. Those that were given up remain rivals."""
+        for remaining in reversed(range(_REPAIRS if thorough else 2)):
+            review.consider([*extra, *review.mirror_images(self._rng)])
+            if thorough:
+                review.consider(review.restarts(self._rng))
+            if not remaining or (points := review.improved()) is None:
+                break
+            before, review = review, self._review(points, review)
+            extra = [*differences(review.problem, review.points, review.aligned(before.points))]
+            extra += [move for move in before.rivals if len(move.nodes) <= 2 * _PATCHWORK]
+        return review
+
+
+def lead(one: Review, other: Review) -> float:
+    """By how much `one` costs less, under the narrower of their two noise models."""
+    problem = min(one.problem, other.problem, key=lambda problem: problem.sigma)
+    return problem.at(other.points).cost - problem.at(one.points).cost
+
+
+def _applied(points: Floats, move: Move) -> Floats:
+    moved = points.copy()
+    moved[move.nodes] = move.places
+    return moved

@@ -1,0 +1,152 @@
+"""From a reviewed minimum to what the user gets: rows, covariances, statuses and warnings."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from netloc_ros.arrays import Bools, Floats
+from netloc_ros.model.estimates import Estimates, Status
+from netloc_ros.model.site import Calibration, Site
+from netloc_ros.network import findings
+from netloc_ros.network.bias import as_calibration
+from netloc_ros.network.covariance import covariances, local_covariances
+from netloc_ros.network.fit import Fit
+from netloc_ros.network.graph import Network
+from netloc_ros.network.links import median
+from netloc_ros.network.noise import ASSUMED_SIGMA
+from netloc_ros.network.normal import DENSE
+from netloc_ros.network.review import Review
+from netloc_ros.network.rigidity import Hold
+from netloc_ros.network.verdict import judge, structure
+from netloc_ros.network.warnings import flat_anchors, named
+from netloc_ros.solver.control import Iteration
+
+_PRIOR_LINKS = 5.0  # the common noise level weighs as much as this many of one radio's links
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The located nodes, and how the solve went."""
+
+    estimates: Estimates
+    cost: float  # half the sum of squared residuals in sigmas, or of their losses
+    iterations: int
+    history: tuple[Iteration, ...] = ()
+    warnings: tuple[str, ...] = ()
+    calibration: Calibration = field(default_factory=Calibration)
+    wrong_anchors: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)
+    gaps: Mapping[str, float] = field(default_factory=dict)  # of the `sdp` start, in m^2
+
+
+def in_frame(network: Network, site: Site) -> Bools:
+    """The nodes with a path to an anchor or, in a site with none, the largest connected part."""
+    part = network.groups(np.ones(len(network), dtype=bool))
+    if site.anchors:
+        return np.isin(part, part[network.is_anchor])
+    largest: Bools = part == part[np.bincount(part)[part].argmax()]
+    return largest
+
+
+def conclude(review: Review, site: Site, covariance: bool) -> Solution:
+    """The solution for the free nodes of the reviewed network."""
+    network, fit = review.network, review.fit
+    free, dim = network.free, network.dim
+    hold = structure(network, review.points, review.trusted)
+    if covariance or free * dim <= DENSE:
+        blocks = fit.doubt * covariances(fit.residuals, hold <= max(hold.min(), Hold.UNIQUE))
+    else:
+        blocks = fit.doubt * local_covariances(fit.residuals)
+    verdict = judge(review, hold, blocks)
+    full = np.zeros((free, 3, 3))
+    full[:, :dim, :dim] = blocks
+    full[(verdict.hold > Hold.MIRROR) | (not covariance)] = np.nan
+    position = network.in_world(review.points - network.outside(review.points))[:free]
+    estimates = Estimates(network.ids[:free], position, full, verdict.status)
+    warnings = (*findings.about_fit(review, site), *findings.about_nodes(review, verdict))
+    return Solution(
+        estimates,
+        fit.residuals.cost,
+        len(fit.history),
+        fit.history,
+        warnings,
+        _calibration(fit, site),
+    )
+
+
+def completed(solution: Solution | None, everyone: Network, site: Site) -> Solution:
+    """The solution with a row for each free node of `everyone`, and warnings about the site."""
+    ids = everyone.ids[: everyone.free]
+    solution = solution or Solution(
+        Estimates((), np.empty((0, 3)), np.empty((0, 3, 3)), ()), 0.0, 0
+    )
+    estimates, warnings = solution.estimates, [flat_anchors(site)]
+    if estimates.ids != ids:
+        rows = rows_of(estimates, ids)
+        status = (*estimates.status, Status.UNDERDETERMINED)
+        estimates = Estimates(
+            ids,
+            np.vstack([estimates.position, np.full((1, 3), np.nan)])[rows],
+            np.vstack([estimates.covariance, np.full((1, 3, 3), np.nan)])[rows],
+            tuple(status[row] for row in rows),
+        )
+        if lost := [node for node, row in zip(ids, rows, strict=True) if row < 0]:
+            frame = "an anchor" if site.anchors else "the largest part of the network"
+            warnings.append(f"disconnected: no path of links joins {named(lost)} to {frame}")
+    heard = {
+        everyone.ids[k] for k in np.flatnonzero(everyone.is_anchor & (everyone.degree > 0)).tolist()
+    }
+    if silent := [node for node in site.anchors if node not in heard]:
+        warnings.append(f"silent anchor: no range reaches {named(silent)}")
+    return replace(
+        solution, estimates=estimates, warnings=(*filter(None, warnings), *solution.warnings)
+    )
+
+
+def surveyed_site(site: Site, solution: Solution) -> Site:
+    """The site with the calibration, and with the `ok` nodes as anchors of known uncertainty.
+
+    If the site names static nodes or rough anchors, only those are taken: the rest were tags.
+    """
+    estimates = solution.estimates
+    chooser = site if site.static or site.anchor_sigma else replace(site, static=("*",))
+    tags = {tag for name, robot in site.robots.items() for tag in (name, *robot.tags)}
+    anchors, sigmas = {**site.anchors, **solution.wrong_anchors}, dict(site.anchor_sigma)
+    # A relocated anchor has no row, so the last check of it is left to the next solve.
+    sigmas |= dict.fromkeys(solution.wrong_anchors, solution.calibration.sigma or ASSUMED_SIGMA)
+    for node, (x, y, z), covariance, status in zip(
+        estimates.ids,
+        estimates.position.tolist(),
+        estimates.covariance,
+        estimates.status,
+        strict=True,
+    ):
+        if status is Status.OK and chooser.is_static(node) and node not in tags:
+            anchors[node], sigmas[node] = (x, y, z), float(np.sqrt(covariance.diagonal().max()))
+    calibration = solution.calibration if solution.calibration != Calibration() else None
+    return replace(site, anchors=anchors, anchor_sigma=sigmas, calibration=calibration)
+
+
+def rows_of(estimates: Estimates, ids: tuple[str, ...]) -> list[int]:
+    """The row of each id, or -1."""
+    row = dict(zip(estimates.ids, range(len(estimates.ids)), strict=True))
+    return [row.get(node, -1) for node in ids]
+
+
+def _calibration(fit: Fit, site: Site) -> Calibration:
+    network, links = fit.residuals.problem.network, fit.residuals.problem.network.links
+    calibration = as_calibration(network, fit.residuals.bias, site.calibration)
+    if fit.noise.stated:
+        return calibration
+    sigma = float(np.sqrt(fit.noise.extra + median(links.scatter[links.count > 2]) ** 2))
+    anchors = np.flatnonzero(network.is_anchor)
+    owner, _, link = network.half_links(anchors)
+    squares: Floats = fit.residuals.error[link] ** 2 * len(links) / max(fit.redundancy, 1.0)
+    squares = np.minimum(squares, 25 * sigma**2) + links.scatter[link] ** 2
+    weight = np.where(links.count[link] > 2, _PRIOR_LINKS, 1.0)
+    total = np.bincount(owner, weight * squares, len(anchors)) + _PRIOR_LINKS * sigma**2
+    each = np.sqrt(total / (np.bincount(owner, weight, len(anchors)) + _PRIOR_LINKS))
+    sigmas = {
+        network.ids[k]: value for k, value in zip(anchors.tolist(), each.tolist(), strict=True)
+    }
+    return replace(calibration, sigma=sigma, sigmas={**calibration.sigmas, **sigmas})

@@ -1,0 +1,101 @@
+"""Each node's status, from the graph, from rival placements and from how the ranges fit."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from netloc_ros.arrays import Bools, Floats, Ints
+from netloc_ros.model.estimates import Status
+from netloc_ros.network.alignment import best_plane, mirrored
+from netloc_ros.network.graph import Network, members_of
+from netloc_ros.network.misfit import wild_links
+from netloc_ros.network.review import Review
+from netloc_ros.network.rigidity import Hold, holds
+from netloc_ros.network.trust import simplex
+
+_ELSEWHERE = 2.5**2  # squared Mahalanobis distance at which a rival is outside the ellipse
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Why each free node is, or is not, `ok`."""
+
+    hold: Ints
+    rivalled: Bools  # another placement fits about as well
+    misfit: Bools  # its ranges do not fit, or it depends on such ranges
+
+    @property
+    def status(self) -> tuple[Status, ...]:
+        kinds = (Status.OK, Status.AMBIGUOUS, Status.UNDERDETERMINED)
+        doubtful = (self.hold == Hold.MIRROR) | self.rivalled | self.misfit
+        return tuple(
+            map(kinds.__getitem__, np.where(self.hold > Hold.MIRROR, 2, doubtful).tolist())
+        )
+
+
+def structure(network: Network, points: Floats, trusted: Bools) -> Ints:
+    """Each node's `Hold`, given the trusted ones and the bounds."""
+    if trusted.all():
+        return np.full(len(network), Hold.UNIQUE, dtype=np.intp)
+    if trusted.any():
+        return holds(network, trusted, _sided(network, points, trusted))
+    # With no anchor and no simplex of links, the best-linked nodes have to name the frame.
+    frame = np.zeros(len(network), dtype=bool)
+    frame[simplex(network, points, ~frame)] = True
+    is_clique = frame.sum() >= min(network.dim + 1, len(network))
+    frame[np.lexsort((-network.degree, ~frame))[: network.dim + 1]] = True
+    hold = holds(network, frame, loose_frame=not is_clique)
+    if not is_clique:
+        hold[frame] = hold[~frame].min(initial=Hold.FLEXIBLE)
+    return hold
+
+
+def _sided(network: Network, points: Floats, trusted: Bools) -> Bools | None:
+    """A node of each group that hangs on just a hinge, and whose mirror image is out of bounds."""
+    if not network.is_bounded:
+        return None
+    sided = np.zeros(len(network), dtype=bool)
+    for nodes in members_of(network.groups(~trusted)):
+        other = network.half_links(nodes)[1]
+        hinge = np.unique(other[trusted[other]])
+        if len(hinge) == network.dim:
+            core = nodes[network.degree[nodes] > network.dim]
+            image = mirrored(points[core], *best_plane(points[hinge]))
+            if (np.abs(network.outside(image)) > 0.1 * network.typical_range).any():
+                sided[core[np.argmax(network.degree[core])]] = True
+    return sided
+
+
+def judge(review: Review, hold: Ints, covariance: Floats) -> Verdict:
+    """`covariance` may be a lower bound; more nodes are then called ambiguous, never fewer."""
+    network, free = review.network, review.network.free
+    rivalled = np.zeros(free, dtype=bool)
+    for move in review.rivals:
+        rivalled[move.nodes] |= _elsewhere(
+            move.places - review.points[move.nodes], covariance[move.nodes]
+        )
+    misfit = review.misfit[:free].copy()
+    links = network.links
+    sound = ~(wild_links(review.fit) | review.misfit[links.a] | review.misfit[links.b])
+    if not sound.all():
+        rest = replace(network, links=links[sound])
+        misfit |= (structure(rest, review.points, review.trusted) > hold)[:free]
+        if review.misfit.any() and sound.any():
+            relieved = review.problem.on(rest, np.flatnonzero(sound)).minimize(review.points)
+            moved = review.aligned(relieved.evaluation.points) - review.points
+            misfit |= _elsewhere(moved[:free], 2 * covariance)
+    return Verdict(hold[:free], rivalled, misfit)
+
+
+def squared_distance(shift: Floats, covariance: Floats) -> Floats:
+    """Mahalanobis, for each row."""
+    size = np.einsum("nii->n", covariance)[:, None, None]
+    covariance = covariance + (1e-9 * size + 1e-200) * np.eye(shift.shape[1])
+    squared: Floats = np.einsum(
+        "ni,ni->n", shift, np.linalg.solve(covariance, shift[:, :, None])[:, :, 0]
+    )
+    return squared
+
+
+def _elsewhere(shift: Floats, covariance: Floats) -> Bools:
+    return squared_distance(shift, covariance) > _ELSEWHERE

@@ -1,0 +1,65 @@
+"""Conjugate gradients on damped normal equations, with a two-level preconditioner."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.linalg
+
+from netloc_ros.arrays import Floats
+
+Operator = Callable[[Floats], Floats]
+
+
+def conjugate_gradients(
+    multiply: Operator, rhs: Floats, precondition: Operator, tolerance: float, max_iterations: int
+) -> Floats | None:
+    """Cut the preconditioned residual by `tolerance`. None if that takes too many iterations."""
+    x, residual = np.zeros_like(rhs), rhs.copy()
+    direction = precondition(residual)
+    size = first_size = float(residual @ direction)
+    for _ in range(max_iterations):
+        if size <= tolerance**2 * first_size:
+            return x
+        image = multiply(direction)
+        length = size / float(direction @ image)
+        x += length * direction
+        residual -= length * image
+        smoothed = precondition(residual)
+        previous, size = size, float(residual @ smoothed)
+        direction = smoothed + size / previous * direction
+    return None
+
+
+class CoarseSpace:
+    """The smooth motions, the columns of `basis`, that Jacobi sweeps are slow to find.
+
+    It need only be roughly right, so one serves for many nearby Jacobians.
+    """
+
+    def __init__(self, basis: Any, jacobian: Any) -> None:
+        self._basis = basis
+        reduced = jacobian @ basis
+        self._hessian = reduced.T @ reduced
+
+    def correction(self, rest: Any) -> Operator:
+        """Solves J'J + rest within the space. Add it to a Jacobi preconditioner."""
+        basis, transposed = self._basis, self._basis.T
+        coarse = self._hessian + transposed @ (rest @ basis)
+        # A cluster of one node cannot turn, which leaves its column empty.
+        pivots = coarse.diagonal()
+        solve = sparse_solver(coarse + scipy.sparse.diags(1e-10 * pivots + (pivots == 0)))
+        return lambda residual: basis @ solve(transposed @ residual)
+
+
+def sparse_solver(matrix: Any) -> Operator:
+    """SuperLU for a positive definite matrix. It beats `Cholesky` where there is little fill."""
+    try:
+        factor = scipy.sparse.linalg.splu(
+            matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+        )
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError(str(error)) from error
+    solve: Operator = factor.solve
+    return solve
