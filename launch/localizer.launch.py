@@ -9,6 +9,7 @@ from launch_ros.substitutions import FindPackageShare
 
 from launch import LaunchContext, LaunchDescription
 from netloc_ros.io.site_file import SCALAR_SETTINGS
+from netloc_ros.ros.parameters import text_arguments
 
 # Left empty, an argument leaves the site file's value in force.
 SETTINGS = {
@@ -35,8 +36,6 @@ def generate_launch_description() -> LaunchDescription:
 
 def nodes(context: LaunchContext) -> list[Node]:
     given = context.launch_configurations
-    # As text, or YAML would turn a frame called `n` into false. The node converts the numbers.
-    settings = {n: ParameterValue(given[n], value_type=str) for n in SETTINGS if given[n]}
     clock = {"use_sim_time": ParameterValue(LaunchConfiguration("use_sim_time"), value_type=bool)}
     view = PathJoinSubstitution([FindPackageShare("netloc_ros"), "config", "netloc.rviz"])
     return [
@@ -44,7 +43,8 @@ def nodes(context: LaunchContext) -> list[Node]:
             package="netloc_ros",
             executable="localizer_node",
             namespace=given["namespace"] or None,
-            parameters=[settings | clock],
+            parameters=[clock],
+            ros_arguments=text_arguments({name: given[name] for name in SETTINGS if given[name]}),
             output="screen",
             on_exit=Shutdown(reason="the localizer has stopped"),
         ),

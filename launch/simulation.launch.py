@@ -19,6 +19,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import Action, LaunchContext, LaunchDescription
 from netloc_ros.io.site_file import save_site
+from netloc_ros.ros.parameters import text_arguments
 from netloc_ros.simulation import load_scenario
 
 SETTINGS = {  # name: default, description
@@ -64,15 +65,15 @@ def site_of_scenario(context: LaunchContext) -> list[Action]:
 
 def simulator(context: LaunchContext) -> list[Node]:
     given = context.launch_configurations
-    names = [name for name in (*SETTINGS, "frame") if given[name]]
-    parameters = {name: ParameterValue(given[name], value_type=str) for name in names}
+    settings = {name: given[name] for name in (*SETTINGS, "frame") if given[name]}
     clock = {"use_sim_time": ParameterValue(LaunchConfiguration("use_sim_time"), value_type=bool)}
     return [
         Node(
             package="netloc_ros",
             executable="simulator_node",
             namespace=given["namespace"] or None,
-            parameters=[parameters | clock],
+            parameters=[clock],
+            ros_arguments=text_arguments(settings),
             output="screen",
             on_exit=Shutdown(reason="the simulator has stopped"),
         )

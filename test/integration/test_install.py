@@ -12,8 +12,8 @@ import pytest
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
 from support.live import Watch
+from support.ros import ROOT
 
-ROOT = Path(__file__).parents[2]
 LEFTOVERS = shutil.ignore_patterns(".*", "*.egg-info", "__pycache__", "build", "install", "log")
 OFFLINE = ("--no-deps", "--no-build-isolation", "--no-index", "--quiet")
 

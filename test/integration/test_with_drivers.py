@@ -76,7 +76,7 @@ def test_a_range_from_humble_is_read_and_a_cut_one_is_counted(ros):
             serialize_message(Range(header=header_at(0, "tag:a"), range=3.0))[:length]
         )
 
-    ros.wait_until(lambda: send(36) or int(watch.part(INPUT)["received"]))  # up to `variance`
+    ros.wait_until(lambda: send(-4) or int(watch.part(INPUT)["received"]))  # no `variance`
     send(16)
     ros.wait_until(lambda: watch.part(INPUT).get("dropped: unreadable message") == "1")
 
@@ -165,7 +165,7 @@ def test_one_stamp_far_in_the_future_does_not_flush_the_window(ros):
     driver.send("tag:a", 3.6, stamp=time.time() + 1e6)
     ros.wait_until(lambda: watch.part(INPUT).get("dropped: stray stamp") == "1")
     assert watch.located("tag", HERE)
-    assert "resets: time jump" not in watch.part(SOLVER)
+    assert watch.part(SOLVER)["resets"] == "0"
 
 
 def test_resets_in_quick_succession_do_no_harm(ros):
@@ -177,7 +177,6 @@ def test_resets_in_quick_succession_do_no_harm(ros):
     driver.tags = {"other": THERE}
     assert ros.trigger("localizer/reset").success
     assert watch.located("other", THERE)
-    assert "Traceback" not in ros.processes[0].output
 
 
 def test_ids_stay_as_typed_and_get_topics_of_their_own(ros):
@@ -226,6 +225,7 @@ def test_parameters_override_the_site_file(ros):
     [
         ("localizer_node", {"config": "absent.yaml"}, "absent.yaml"),
         ("localizer_node", {"rate": -1}, "rate: expected a number"),
+        ("localizer_node", {"frame": False}, "frame: ROS did not read this as text"),
         ("simulator_node", {"scenario": "warehuose"}, "warehouse"),
     ],
 )

@@ -71,7 +71,7 @@ def test_each_pass_of_a_looping_clock_is_as_good_as_the_first(ros):
     truth = watch.truth.passes[1]  # the same each time, and this pass was heard from its start
     errors = [tracks.rmse(truth, since=2.5) for tracks in watch.found.passes[:3]]
     assert np.max(errors) < 0.25
-    assert int(watch.part("localizer: solver")["resets: time jump"]) >= 2
+    assert int(watch.part("localizer: solver")["resets: time jumped back"]) >= 2
 
 
 @pytest.mark.parametrize(("scenario", "most"), [("tunnel", 0.2), ("sensor_field", 0.3)])
@@ -83,7 +83,9 @@ def test_other_scenarios_in_batches(ros, scenario, most):
 
 def test_a_swarm_without_anchors_has_the_right_shape(ros):
     watch = start(ros, "swarm", publish_clock=True, speed=2, batch=True)
+    ros.wait_until(lambda: watch.truth.tracks.end)
     t = np.array([watch.follow(1, settle=2)])
+    ros.wait_until(lambda: watch.truth.tracks.end > t[0])
     found, true = (
         np.vstack([log.tracks.at(name, t)[:, :2] for name in sorted(watch.truth.tracks.rows)])
         for log in (watch.found, watch.truth)

@@ -11,20 +11,17 @@ def test_it(launched):
     assert launched.exit_codes() == [0]
 """
 
-import os
 import sys
-from pathlib import Path
 
 import launch_pytest
 import pytest
 from launch.actions import IncludeLaunchDescription, RegisterEventHandler
 from launch.event_handlers import OnProcessExit
 from launch.launch_description_sources import PythonLaunchDescriptionSource
-from support.ros import Ros, environment
+from support.ros import ROOT, Ros, environment, searching
 
 from launch import LaunchDescription
 
-ROOT = Path(__file__).parents[2]
 EXECUTABLES = ("localizer_node", "simulator_node", "agent_node")
 
 
@@ -55,8 +52,7 @@ class Launched:
 def launched(tmp_path):
     """The checkout as the package `netloc_ros`, ahead of any installed one."""
     prefix = _lay_out_package(tmp_path / "prefix")
-    search = os.pathsep.join(filter(None, [str(prefix), os.environ.get("AMENT_PREFIX_PATH")]))
-    with environment({"AMENT_PREFIX_PATH": search}), Ros(tmp_path) as ros:
+    with environment(searching("AMENT_PREFIX_PATH", prefix)), Ros(tmp_path) as ros:
         yield Launched(ros)
 
 
@@ -69,6 +65,6 @@ def _lay_out_package(prefix):
     (prefix / "share/netloc_ros").symlink_to(ROOT)
     for name in EXECUTABLES:
         start = f'exec "{sys.executable}" -m netloc_ros.ros.{name} "$@"'
-        (programs / name).write_text(f'#!/bin/sh\nPYTHONPATH="{ROOT}:$PYTHONPATH" {start}\n')
+        (programs / name).write_text(f"#!/bin/sh\n{start}\n")
         (programs / name).chmod(0o755)
     return prefix

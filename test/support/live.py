@@ -57,6 +57,7 @@ class Watch:
 
     def rmse(self, seconds, settle=1.0):
         """The error against the simulator's truth over the next few seconds."""
+        self.ros.wait_until(lambda: self.truth.tracks.end)
         since = self.follow(seconds, settle)
         self.ros.wait_until(lambda: self.truth.tracks.end > since + seconds)
         return self.found.tracks.rmse(self.truth.tracks, since)

@@ -24,6 +24,7 @@ from std_srvs.srv import Trigger
 
 from netloc_ros.ros.domain import isolated_domain
 
+ROOT = Path(__file__).parents[2]
 PATIENCE = 60.0  # seconds; only a failing test waits this long
 
 
@@ -40,6 +41,11 @@ def environment(variables):
                 del os.environ[name]
             else:
                 os.environ[name] = value
+
+
+def searching(variable, folder):
+    """A search path with one more folder at its head."""
+    return {variable: os.pathsep.join(filter(None, [str(folder), os.environ.get(variable)]))}
 
 
 class Process:
@@ -82,7 +88,8 @@ class Ros:
     def __enter__(self):
         self._exit = ExitStack()
         domain = self._exit.enter_context(isolated_domain())
-        self._exit.enter_context(environment({**domain, "ROS_LOG_DIR": str(self.folder / "log")}))
+        variables = {"ROS_LOG_DIR": str(self.folder / "log"), **searching("PYTHONPATH", ROOT)}
+        self._exit.enter_context(environment(domain | variables))
         self.context = rclpy.Context()
         rclpy.init(args=[], context=self.context, signal_handler_options=SignalHandlerOptions.NO)
         self.node = rclpy.create_node("probe", context=self.context)
@@ -91,6 +98,8 @@ class Ros:
         return self
 
     def __exit__(self, kind, *_):
+        # A node survives an internal error, so the test might not have noticed one.
+        errors = [process.output for process in self.processes if "Traceback" in process.output]
         for process in self.processes:
             process.popen.send_signal(signal.SIGINT)
         for process in self.processes:
@@ -101,6 +110,7 @@ class Ros:
         self.node.destroy_node()
         self.context.try_shutdown()
         self._exit.close()
+        assert kind is not None or not errors, errors[0][-4000:]
 
     def start(self, node, *remappings, env=None, **parameters):
         """Start a module of `netloc_ros.ros`. Remappings look like `__ns:=/robot`."""
