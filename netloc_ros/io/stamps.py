@@ -27,6 +27,7 @@ class _OtherClock:
     newest_stamp: float
     last_ticked: float
     messages: int = 0
+    is_established: bool = False
     span: float | None = None
     least_delays: deque[float] = field(default_factory=lambda: deque(maxlen=_SPANS))
 
@@ -41,10 +42,9 @@ class _OtherClock:
         self.messages += 1
         if stamp != self.newest_stamp:
             self.newest_stamp, self.last_ticked = stamp, now
+        # Once and for all, or the start of each pass of a looping bag would be taken for strays.
+        self.is_established |= self.messages >= 3 and now - self.first_heard >= _PATIENCE
         return stamp + self.offset
-
-    def is_established(self) -> bool:
-        return self.messages >= 3 and self.last_heard - self.first_heard >= _PATIENCE
 
 
 class StampChooser:
@@ -93,7 +93,7 @@ class StampChooser:
     def _from_other_clock(self, topic: str, stamp: float, now: float) -> float | None:
         clock = self._clock_near(stamp, now)
         shifted = clock.translate(stamp, now)
-        if clock.is_established():
+        if clock.is_established:
             self._settled.add(topic)
         elif topic in self._settled:
             return None

@@ -22,15 +22,13 @@ def listening(ros, site, bag):
 
 def play(ros, watch, player):
     """One pass, which slows down for a busy machine. Yields the bag's time."""
-
-    def is_keeping_up(now):
-        player.tick(now)  # /clock is best effort
-        return now < player.start + 2 or 0 <= now - watch.found.tracks.end < MAX_LEAD
-
     for now in player.play(SPEED):
         ros.executor.spin_once(timeout_sec=0)
-        if abs(now - watch.found.tracks.end) >= MAX_LEAD:
-            ros.wait_until(lambda now=now: is_keeping_up(now))
+        # Never for long: the node may need the clock to go on before it has a pose.
+        for _ in range(40):
+            if abs(now - watch.found.tracks.end) < MAX_LEAD:
+                break
+            ros.spin(0.005)
         yield now
 
 

@@ -50,3 +50,10 @@ def test_a_stray_stamp_is_dropped_but_a_clock_that_was_set_is_followed(offset):
     dropped = np.isnan(times)
     assert np.flatnonzero(dropped).tolist() == [100, *range(300, 325)]
     assert times[~dropped] == pytest.approx(NOW[~dropped], abs=1e-3, rel=0)
+
+
+def test_a_looping_bag_loses_only_the_message_that_the_clock_s_jump_overtook():
+    now = np.concatenate([NOW[:-1], NOW[:1], NOW])
+    times, _ = chosen(np.tile(NOW, 2) - MONTHS, now)
+    assert np.flatnonzero(np.isnan(times)).tolist() == [len(NOW) - 1]
+    assert times[len(NOW) :] == pytest.approx(NOW, abs=1e-3, rel=0)
