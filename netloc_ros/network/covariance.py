@@ -35,7 +35,8 @@ def covariances(residuals: Residuals, frame: Bools) -> Floats:
     own = motions @ (fitted.T @ response) @ motions.transpose(0, 2, 1)
     projected: Floats = blocks - cross - cross.transpose(0, 2, 1) + own
     # Where the frame leaves a node no freedom, rounding must not leave a negative variance.
-    return projected + 1e-9 * np.abs(blocks).max() * np.eye(network.dim) * (projected < 0)
+    size = np.abs(blocks).max(axis=(1, 2), keepdims=True)
+    return np.asarray(projected + 1e-9 * size * np.eye(network.dim))
 
 
 def local_covariances(residuals: Residuals) -> Floats:

@@ -95,10 +95,12 @@ def fit_from(
         history.append(iteration)
         progress("refining", len(history) / (len(history) + 8))
 
+    # Reweighting converges only linearly, so its last digits are slow, and worth nothing.
+    fine = replace(OPTIONS, least_decrease=2e-3) if site.robust else OPTIONS
     settled = before is not None or not (noise.extra or site.robust)
     for remaining in reversed(range(_ROUNDS)):
         final = settled or not remaining
-        summary = problem.minimize(points, bias, OPTIONS if final else _ROUGH, record)
+        summary = problem.minimize(points, bias, fine if final else _ROUGH, record)
         residuals = summary.evaluation
         learned, prior, redundancy = _learn(residuals, noise, site)
         settled = _close(learned.sigma, noise.sigma) and learned.share == noise.share

@@ -59,9 +59,9 @@ class Network:
     @cached_property
     def adjacency(self) -> Any:
         """Symmetric sparse matrix that holds one more than the number of each link."""
-        numbers = np.arange(1, len(self.links) + 1)
-        upper = scipy.sparse.csr_matrix((numbers, (self.links.a, self.links.b)), (len(self),) * 2)
-        return upper + upper.T
+        a, b, numbers = self.links.a, self.links.b, np.arange(1, len(self.links) + 1)
+        entries = np.concatenate([numbers, numbers]), (np.append(b, a), np.append(a, b))
+        return scipy.sparse.csr_matrix(entries, (len(self),) * 2)
 
     @cached_property
     def degree(self) -> Ints:

@@ -13,7 +13,7 @@ from netloc_ros.network.starts.mds import springs_of
 _STAGE = replace(
     OPTIONS, max_iterations=6, cost_tolerance=0.0, least_decrease=1e-3, initial_damping=1e-5
 )
-_STAGES = 6
+_STAGES = 4
 _HOPELESS = 20.0
 
 
@@ -60,9 +60,5 @@ def shaken(
     if not sets:
         return []
     pieces = Pieces(problem, points, sets)
-    network = pieces.problem.network
-    lifted = np.pad(pieces.points, ((0, 0), (0, 2)))
-    lifted += ~network.is_anchor[:, None] * rng.normal(scale=size, size=lifted.shape)
-    springs = springs_of(network)
-    relaxed = springs.relax(springs.relax(lifted, 100, flatten_to=network.dim), 20)
+    relaxed = springs_of(pieces.problem.network).unfold(pieces.points, size, 120, rng)
     return list(map(Move, sets, pieces.split(relaxed)))

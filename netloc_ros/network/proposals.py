@@ -15,7 +15,9 @@ from netloc_ros.network.starts.propagate import grow
 from netloc_ros.network.trust import spread
 
 _WORTH_TRYING = 30.0  # cost of a flip before the neighbours give way
-_STALLS = 40
+_REGROWN = 300
+_STALLS = 15
+_SLIDING = 30  # free nodes; fewer are restarted as a whole
 
 
 def flips(
@@ -36,39 +38,59 @@ def flips(
     return moves
 
 
-def hinges(problem: RangeProblem, points: Floats, trusted: Bools) -> Iterator[Move]:
+def hinges(
+    problem: RangeProblem, points: Floats, trusted: Bools, depth: int = _STALLS
+) -> Iterator[Move]:
     """Each untrusted group mirrored on the nodes that it hangs from, then the groups beyond it."""
     network = problem.network
-    for _ in range(_STALLS):
-        group = network.groups(~trusted)
-        group[np.bincount(group + 1)[group + 1] < 2] = -1
-        if group.max() < 0:
+    for remaining in reversed(range(depth)):
+        if np.count_nonzero(~trusted) < 2:
             return
-        trusted = trusted | (group < 0)
         through = trusted.copy()
-        for nodes in members_of(np.unique(np.append(group, -1), return_inverse=True)[1][:-1] - 1):
+        for nodes in members_of(network.groups(~trusted)):
             owner, other, _ = network.half_links(nodes)
             held = trusted[other]
-            yield from _hinged(problem, points, nodes, np.unique(other[held]))
-            count = np.bincount(owner[held], minlength=len(nodes))
+            if len(nodes) > 1:
+                yield from _hinged(
+                    problem, points, nodes[nodes < network.free], np.unique(other[held])
+                )
             # Take the best-held nodes as right, to reach the next hinge.
+            count = np.bincount(owner[held], minlength=len(nodes))
             through[nodes[np.argsort(-count, kind="stable")[: 1 + len(nodes) // 100]]] = True
-        trusted = spread(problem, points, through, ~through)
+        trusted = spread(problem, points, through, ~through) if remaining else through
 
 
 def _hinged(problem: RangeProblem, points: Floats, nodes: Ints, hinge: Ints) -> Iterator[Move]:
-    if len(hinge) < problem.network.dim:
+    if len(hinge) < problem.network.dim or not len(nodes):
         return
     centre, normal = best_plane(points[hinge])
-    if np.abs((points[hinge] - centre) @ normal).mean() < 5 * problem.sigma:
+    if np.abs((points[hinge] - centre) @ normal).mean() < 3 * problem.sigma:
         yield _with_margin(problem.network, points, nodes, mirrored(points[nodes], centre, normal))
 
 
+def slips(problem: RangeProblem, points: Floats) -> Iterator[Move]:
+    """An anchor cannot flip, but all around it can slide until it is on their other side."""
+    network = problem.network
+    anchors = np.flatnonzero(network.is_anchor & (network.degree >= network.dim))
+    if network.free < _SLIDING or not len(anchors):
+        return
+    stars, here = Stars(problem, points, anchors), points[anchors]
+    there = stars.descend(stars.mirror(here))
+    excess = np.where(stars.apart(here, there), stars.cost(there) - stars.cost(here), np.inf)
+    for k in np.argsort(excess)[: min(8, np.count_nonzero(excess < 0.5 * _WORTH_TRYING))]:
+        hops = np.linalg.norm(points[: network.free] - here[k], axis=1) / network.typical_range
+        nodes = np.sort(np.argsort(hops)[: 20 * network.free // len(anchors)][:1500])
+        share = np.clip(1.2 - 1.2 * hops[nodes] / max(hops[nodes].max(), 1e-9), 0, 1)
+        yield Move(nodes, points[nodes] + share[:, None] * (here[k] - there[k]))
+
+
 def regrown(
-    problem: RangeProblem, points: Floats, doubtful: Bools, rng: np.random.Generator
+    problem: RangeProblem, points: Floats, strained: Bools, loose: Bools, rng: np.random.Generator
 ) -> list[Move]:
-    """The doubtful nodes placed anew from the others."""
-    nodes = np.flatnonzero(doubtful)
+    """The strained nodes, and the loose ones that hang together with them, placed anew."""
+    group = problem.network.groups((strained | loose) & ~problem.network.is_anchor)
+    nodes = np.flatnonzero(np.isin(group, group[strained]) & (group >= 0))
+    nodes = nodes if len(nodes) < _REGROWN else np.flatnonzero(strained)[:_REGROWN]
     if not len(nodes):
         return []
     piece = Pieces(problem, points, [nodes])

@@ -14,13 +14,13 @@ from netloc_ros.network.graph import members_of
 from netloc_ros.network.misfit import misfit_nodes, wild_links
 from netloc_ros.network.moves import Move, settled, shaken
 from netloc_ros.network.silence import Silence
-from netloc_ros.network.trust import trusted_nodes
+from netloc_ros.network.trust import trust
 
 # In log-likelihood. The true placement trails a false one by more than this once in a thousand.
 AS_GOOD = 5.0
 _SMALL = 120  # nodes in a group that is simply restarted many times
 _RESTARTS = 24
-_WINDOWS = 150
+_WINDOWS = 60
 
 
 class Review:
@@ -30,8 +30,10 @@ class Review:
         self.fit, self.problem, self.points = fit, fit.frozen, fit.points
         self.network = self.problem.network
         self.misfit = misfit_nodes(fit)
-        self.trusted = trusted_nodes(self.problem, self.points, ~self.misfit)
+        self._trust = trust(self.problem, self.points, ~self.misfit)
+        self.trusted = self._trust.anchored
         self.rivals: list[Move] = []
+        self.unconfirmed = False  # it does not fit, and no second start came to the same minimum
 
     @cached_property
     def strained(self) -> Bools:
@@ -45,8 +47,12 @@ class Review:
     def convincing(self) -> bool:
         """Whether the ranges fit everywhere, and trust reaches nearly every node."""
         doubtful = ~self.trusted & (self.network.degree > self.network.dim)
-        fits = not self.misfit.any() and self.fit.noise.excess < 1.5
-        return fits and doubtful.sum() <= 0.03 * len(self.network)
+        return self.fits and doubtful.sum() <= 0.03 * len(self.network)
+
+    @property
+    def fits(self) -> bool:
+        """Whether the ranges fit everywhere."""
+        return not self.misfit.any() and self.fit.noise.excess < 1.1
 
     def mirror_images(self, rng: np.random.Generator) -> list[Move]:
         """The cheap and likely moves."""
@@ -55,24 +61,27 @@ class Review:
         at_wild = np.bincount(np.append(links.a[wild], links.b[wild]), minlength=len(network))
         # A robust loss lets a node sit where a few of its links fit and drop the others.
         stray = self.misfit | (at_wild > np.maximum(0.3 * network.degree - 1, 0))
+        sure, core = self._trust.solid, self._trust.core
         located = (network.degree >= network.dim) & ~network.is_anchor
-        moves = proposals.flips(
-            problem, points, np.flatnonzero(~self.trusted & ~stray & located), None
-        )
+        moves = proposals.flips(problem, points, np.flatnonzero(~sure & ~stray & located), None)
         moves += proposals.flips(problem, points, np.flatnonzero(stray & located), rng)
         if network.is_anchor[: network.free].any() and network.free <= _SMALL:
             # Rough anchors may be as flat as their sigma allows, and be mirrored with the rest.
             image = mirrored(points[: network.free], *best_plane(network.known[network.is_anchor]))
             moves.append(Move(np.arange(network.free), image))
-        return [*moves, *proposals.hinges(problem, points, self.trusted)]
+        if core is not self.trusted:
+            moves += proposals.hinges(problem, points, self.trusted, depth=1)
+        return [*moves, *proposals.hinges(problem, points, core), *proposals.slips(problem, points)]
 
     def restarts(self, rng: np.random.Generator) -> list[Move]:
         """The costly moves: doubtful regions solved again from nothing."""
         network, problem, points = self.network, self.problem, self.points
-        doubtful = self.strained | (~self.trusted & (network.degree > network.dim))
+        doubtful = self.strained | (~self._trust.solid & (network.degree > network.dim))
         # A false minimum can inflate a learned noise level until it looks right.
         if not doubtful.any() and not (self.fit.noise.extra and network.free <= _SMALL):
             return []
+        if (np.maximum(network.links.a, network.links.b) >= network.free).all():
+            return []  # each node stands alone, and flips have tried everything
         group = network.groups(np.arange(len(network)) < network.free)
         small = [nodes for nodes in members_of(group) if 1 < len(nodes) <= _SMALL]
         small = [nodes for nodes in small if doubtful[nodes].any() or self.fit.noise.extra]
@@ -85,14 +94,18 @@ class Review:
         windows = proposals.windows(network, centres[: 10 * _WINDOWS], 30)[:_WINDOWS]
         moves += shaken(problem, points, windows, 0.7 * network.typical_range, rng)
         if self.misfit.any():
-            moves += proposals.regrown(problem, points, self.strained | ~self.trusted, rng)
+            moves += proposals.regrown(problem, points, self.strained, ~self._trust.solid, rng)
         return moves
 
     def consider(self, moves: Sequence[Move]) -> None:
         """Settle the moves, and keep those that end somewhere else at a cost worth noting."""
+        rivals = list(self.rivals)
         for move in settled(self.problem, self.points, moves):
-            if move.excess < AS_GOOD and self._displaced(move := self._in_frame(move)).any():
-                self.rivals.append(move)
+            if move.excess < AS_GOOD:
+                rivals.append(self._in_frame(move))
+        rivals.sort(key=lambda move: -move.excess)
+        distinct = {move.nodes[self.displaced(move)].tobytes(): move for move in rivals}
+        self.rivals = [move for displaced, move in distinct.items() if displaced]
 
     def improved(self) -> Floats | None:
         """The points with the better rivals in place, or None if there is none."""
@@ -100,7 +113,7 @@ class Review:
         for gain, move in sorted(
             zip(map(self._gain, self.rivals), self.rivals, strict=True), key=lambda pair: -pair[0]
         ):
-            displaced = move.nodes[self._displaced(move)]
+            displaced = move.nodes[self.displaced(move)]
             if gain > 0.1 and not taken[displaced].any():
                 fresh = ~taken[move.nodes]
                 points[move.nodes[fresh]] = move.places[fresh]
@@ -110,9 +123,9 @@ class Review:
     def _gain(self, move: Move) -> float:
         if move.excess < -AS_GOOD:
             return -move.excess + 100
-        if self.network.free < 10:
+        if self.network.free < 10 or not self._silence.telling:
             return -move.excess
-        displaced = self._displaced(move)
+        displaced = self.displaced(move)
         nodes, silence = move.nodes[displaced], self._silence
         return (
             silence.cost(nodes, self.points[nodes])
@@ -124,7 +137,8 @@ class Review:
     def _silence(self) -> Silence:
         return Silence(self.network, self.points)
 
-    def _displaced(self, move: Move) -> Bools:
+    def displaced(self, move: Move) -> Bools:
+        """Which of a move's nodes it takes somewhere else."""
         shift = np.linalg.norm(move.places - self.points[move.nodes], axis=1)
         displaced: Bools = (shift > 2 * self.problem.sigma) & (
             self.network.degree[move.nodes] >= self.network.dim

@@ -1,6 +1,6 @@
 """From no guess to the best minimum: start, refine, review, repair, and start again if in doubt."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +23,8 @@ from netloc_ros.network.starts.sdp import sdp_start
 from netloc_ros.network.starts.stitch import stitch_start
 from netloc_ros.solver.losses import Cauchy, Squared
 
-_REPAIRS = 12
+_REPAIRS = 8
+_UNFOLDING = 6e7  # links times iterations
 _PATCHWORK = 150  # nodes from which a network is stitched from patches
 
 
@@ -41,25 +42,25 @@ class Search:
         self._problem = RangeProblem(network, noise.links, Cauchy() if site.robust else Squared())
 
     def auto(self) -> Review:
-        """Try starts until one is convincing, or two agree."""
-        starts = self._starts()
-        best = self._repaired(self._review(next(starts)()))
-        rival = best.points
-        for start in starts:
-            if best.convincing:
-                return best
+        """Try starts until one is convincing, two agree, or more of them add nothing."""
+        self._progress("finding a start", 0.0)
+        first, *others = self._starts()
+        best, in_vain = self._repaired(self._review(first(self.network.known))), 0
+        for start in others:
+            if best.convincing or in_vain >= (2 if best.fits else 4):
+                break
             self._progress("trying another start", 0.0)
-            other = self._repaired(self._review(start()))
+            before, other = best, self._review(start(best.points))
             if lead(other, best) > 0:
                 best, other = other, best
-            rival = best.aligned(other.points)
-            merged = self._repaired(best, differences(best.problem, best.points, rival))
-            if lead(merged, other) < AS_GOOD + 1e-4 * len(self.network.links):
-                return merged
-            best = merged
-        if best.fit.noise.excess > 2:
-            # Nothing fits and nothing agrees, so even a worse minimum may be the true one.
-            best.rivals.append(Move(np.arange(self.network.free), rival[: self.network.free]))
+            crossed = differences(best.problem, best.points, best.aligned(other.points))
+            best = self._repaired(
+                best, crossed, thorough=lead(best, before) > AS_GOOD or not best.fits
+            )
+            if lead(best, before) < AS_GOOD > lead(best, other) - 1e-4 * len(self.network.links):
+                return best
+            in_vain = 0 if lead(best, before) > AS_GOOD else in_vain + 1
+        best.unconfirmed = bool(others) and not best.fits and self.network.free >= _PATCHWORK
         return best
 
     def cold(self) -> Review:
@@ -124,23 +125,39 @@ class Search:
         shake = 1e-3 * network.typical_range * self._rng.normal(size=points.shape)
         return springs_of(network).relax(points + ~network.is_anchor[:, None] * shake, 100)
 
-    def _starts(self) -> Iterator[Callable[[], Floats]]:
+    def _starts(self) -> list[Callable[[Floats], Floats]]:
+        """In the order to try them. Each is given the best points so far."""
         network, problem = self.network, self._problem
-        self._progress("finding a start", 0.0)
         heard, degree = anchors_heard(network)[: network.free], network.degree[: network.free]
+        if (heard == degree).all():
+            return [lambda _: propagate_start(problem)]
         if np.mean((heard > network.dim) | (heard == degree)) > 0.9:
-            yield lambda: propagate_start(problem)
-            if (heard < degree).any():
-                yield lambda: mds_start(network)
-        elif network.free < _PATCHWORK:
-            yield lambda: mds_start(network)
-            yield lambda: propagate_start(problem)
-        else:
-            yield lambda: stitch_start(network)
-            yield lambda: mds_start(network)
-            yield lambda: propagate_start(problem)
-            yield lambda: stitch_start(network, seed=1, cell=25)
-            yield lambda: propagate_start(problem, seed=1)
+            return [
+                lambda _: propagate_start(problem),
+                lambda _: mds_start(network),
+                self._unfolded,
+            ]
+        if network.free < _PATCHWORK:
+            return [
+                lambda _: mds_start(network),
+                self._unfolded,
+                lambda _: propagate_start(problem),
+            ]
+        return [
+            lambda _: stitch_start(network),
+            self._unfolded,
+            lambda _: stitch_start(network, seed=1, cell=20),
+            self._unfolded,
+            lambda _: mds_start(network),
+            *[self._unfolded] * int(min(8, _UNFOLDING / 2000 // len(network.links))),
+        ]
+
+    def _unfolded(self, points: Floats) -> Floats:
+        network = self.network
+        iterations = int(
+            np.clip(min(_UNFOLDING / len(network.links), 15 * len(network)), 100, 2500)
+        )
+        return springs_of(network).unfold(points, network.typical_range, iterations, self._rng)
 
     def _review(self, points: Floats, before: Review | None = None) -> Review:
         fit = fit_from(
@@ -153,15 +170,21 @@ class Search:
         self, review: Review, extra: Sequence[Move] = (), thorough: bool = True
     ) -> Review:
         """Take better placements until none turns up. Those that were given up remain rivals."""
-        for remaining in reversed(range(_REPAIRS if thorough else 2)):
+        ties = 0
+        for remaining in reversed(range(_REPAIRS if thorough else 3)):
             review.consider([*extra, *review.mirror_images(self._rng)])
             if thorough:
                 review.consider(review.restarts(self._rng))
-            if not remaining or (points := review.improved()) is None:
+            # Trading ties back and forth could go on for long, and gains nothing.
+            only_ties = all(move.excess > -AS_GOOD for move in review.rivals)
+            ties += only_ties
+            if not remaining or ties > 2 or (points := review.improved()) is None:
                 break
             before, review = review, self._review(points, review)
-            extra = [*differences(review.problem, review.points, review.aligned(before.points))]
+            extra = differences(review.problem, review.points, review.aligned(before.points))
             extra += [move for move in before.rivals if len(move.nodes) <= 2 * _PATCHWORK]
+            # Single nodes are flipped anew in each review.
+            extra = [move for move in extra if review.displaced(move).sum() > 1]
         return review
 
 

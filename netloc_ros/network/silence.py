@@ -23,6 +23,7 @@ class Silence:
         sample = np.arange(0, network.free, 1 + network.free // _SAMPLE)
         near, silent = self._pairs(sample, points[sample], together=False)
         self._price = min(float(np.log((near + 2) / (silent + 2))), _MOST_PER_PAIR)
+        self.telling = silent < 0.4 * near  # not so where tags only range to anchors
 
     def cost(self, nodes: Ints, places: Floats) -> float:
         """Of these nodes being at `places`."""

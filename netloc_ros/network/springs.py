@@ -38,9 +38,18 @@ class Springs:
         for k in range(iterations):
             moved = ahead - self._step * self._gradient(ahead)
             if flatten_to is not None:
-                moved[flatten_to:] *= 1 - 0.3 * (k / iterations) ** 4
+                moved[flatten_to:] *= 1 - 0.2 * (4 * iterations) ** (k / iterations - 1)
             ahead, axes = moved + np.float32(min(k / (k + 3), 0.9)) * (moved - axes), moved
         return np.where(self._moves[:, None], axes.T, points)[:, :flatten_to]
+
+    def unfold(
+        self, points: Floats, size: float, iterations: int, rng: np.random.Generator
+    ) -> Floats:
+        """Scatter the points by `size` into two more dimensions, and press them slowly back."""
+        lifted = np.pad(points, ((0, 0), (0, 2)))
+        lifted += self._moves[:, None] * rng.normal(scale=size, size=lifted.shape)
+        lifted = self.relax(lifted, iterations // 3)
+        return self.relax(self.relax(lifted, iterations, flatten_to=points.shape[1]), 20)
 
     def _gradient(self, axes: np.ndarray) -> np.ndarray:
         vectors = [self._difference @ axis for axis in axes]

@@ -1,5 +1,6 @@
 """Anchors that are not where the site says: moved, mistyped, or with their ids swapped."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations, islice
 
@@ -8,119 +9,147 @@ import numpy as np
 from netloc_ros.arrays import Floats, Ints
 from netloc_ros.model.site import Site
 from netloc_ros.network.alignment import best_plane, fit_motion, mirrored
+from netloc_ros.network.bias import RADIO_SIGMA, prior_unit, without_bias
 from netloc_ros.network.covariance import covariances
-from netloc_ros.network.fit import quiet
+from netloc_ros.network.fit import Fit, fit_from, quiet
+from netloc_ros.network.graph import Network
 from netloc_ros.network.review import Review
 from netloc_ros.network.search import Search
 from netloc_ros.network.stars import Stars
 from netloc_ros.network.verdict import squared_distance
 
-_PROOF = 15.0  # log-likelihood that letting an anchor go must gain
+_PROOF = 8.0  # log-likelihood that letting an anchor go must gain
 _FEW_ANCHORS = 40
+_SMALL = 2000  # links; so few that each of a few anchors can be let go in turn
 _ROUNDS = 3
+
+Suspects = tuple[Ints, Floats]  # anchors to let go, and the points to start from
 
 
 def without_wrong_anchors(review: Review, site: Site) -> Review:
     """The solution with wrong anchors located from their ranges; `review` itself if none is."""
     for _ in range(_ROUNDS):
-        trials = [
-            _trial(review, site, anchors, start) for anchors, start in _suspects(review, site)
-        ]
-        proven = [trial for trial in trials if trial is not None]
+        network = review.network
+        if network.is_anchor.sum() <= network.dim or review.fit.redundancy < 2 * network.dim:
+            break
+        suspects = [*_pulled(review), *_at_odds_with_shape(review, site)]
+        proven = [fit for each in suspects if (fit := _trial(review, site, *each)) is not None]
         if not proven:
             break
-        sigma = min(trial.fit.noise.sigma for trial in proven)
-        review = min(
-            proven, key=lambda trial: _disagreement(trial, sigma) + _PROOF * trial.network.free
+        sigma = min(fit.noise.sigma for fit in proven)
+        best = min(
+            proven, key=lambda fit: _disagreement(fit, sigma) + _PROOF * fit.frozen.network.free
         )
+        review = Search(best.residuals.problem.network, site, quiet).warm(best.points)
     return review
 
 
-def _suspects(review: Review, site: Site) -> list[tuple[Ints, Floats]]:
-    """Sets of anchors to let go, each with points to start from."""
-    network, points = review.network, review.points.copy()
+def _pulled(review: Review) -> Iterator[Suspects]:
+    """Anchors that their own links would rather have elsewhere."""
+    network, points = review.network, review.points
     count = int(network.is_anchor.sum())
     anchors = np.flatnonzero(network.is_anchor & (network.degree > network.dim))
-    if count <= network.dim or not len(anchors) or review.fit.redundancy < 2 * network.dim:
-        return []
-    stars = Stars(review.problem, points, anchors)
+    if not len(anchors):
+        return
+    # The radios' offsets are left out, since they soak up much of a wrong position.
+    stars = Stars(replace(review.problem, network=_with_radio_offsets(review.fit)), points, anchors)
     places = stars.best_two(np.random.default_rng(0) if review.misfit[anchors].any() else None)[0]
     gain = stars.cost(points[anchors]) - stars.cost(places)
     # The network has given way to a wrong anchor, so here a small gain is already a hint.
-    hinted = np.argsort(-gain)[: min(3, np.count_nonzero(gain > 1.5 * np.log(count) + 1))]
-    sets = [hinted[[k]] for k in range(len(hinted))]
-    if 1 < np.count_nonzero(gain > _PROOF) < count - network.dim:
-        sets.append(np.flatnonzero(gain > _PROOF))
-    suspects = []
-    for rows in sets:
-        suspects.append((anchors[rows], points.copy()))
-        suspects[-1][1][anchors[rows]] = places[rows]
-    noise = review.fit.noise
-    poor = (
-        review.misfit.any()
-        or noise.excess > 1.5
-        or (noise.extra and noise.sigma > 0.03 * network.typical_range)
+    order, small = np.argsort(-gain), len(network.links) < _SMALL
+    far = (
+        np.linalg.norm(places - points[anchors], axis=1)
+        > (0.3 if small else 1.0) * review.problem.sigma
     )
-    if poor and count <= _FEW_ANCHORS:
-        suspects += _at_odds_with_shape(review, site)
-    return suspects
+    hinted = order[(far & (gain > 1.5 * np.log(count)))[order]]
+    sets = (
+        [order[[k]] for k in range(min(len(order), 6))]
+        if small and len(hinted)
+        else list(hinted[:3, None])
+    )
+    if 1 < np.count_nonzero(sure := far & (gain > 2 * _PROOF)) < count - network.dim:
+        sets.append(np.flatnonzero(sure))
+    for rows in sets:
+        start = points.copy()
+        start[anchors[rows]] = places[rows]
+        yield anchors[rows], start
 
 
-def _at_odds_with_shape(review: Review, site: Site) -> list[tuple[Ints, Floats]]:
-    """Solve with no anchors, lay the shape over as many as agree, and suspect the others."""
-    network, dim = review.network, review.network.dim
-    loose = network.unanchored()
+def _with_radio_offsets(fit: Fit) -> Network:
+    residuals = fit.residuals
+    common = residuals.bias[-2] if len(residuals.bias) else 0.0
+    return without_bias(residuals.problem.network, residuals.scale, common)
+
+
+def _at_odds_with_shape(review: Review, site: Site) -> Iterator[Suspects]:
+    """If the fit is poor, solve with no anchors and see which of them the shape cannot meet."""
+    network, dim, noise = review.network, review.network.dim, review.fit.noise
+    coarse = noise.extra and noise.sigma > 0.03 * network.typical_range
     anchors = np.flatnonzero(network.is_anchor & (network.degree > dim))
     if (
-        len(network.links) < dim * len(network) + 5
-        or len(anchors) <= dim
-        or loose.groups(loose.degree > 0).any()
+        not (review.misfit.any() or noise.excess > 1.5 or coarse)
+        or not dim < len(anchors) <= _FEW_ANCHORS
     ):
-        return []
-    shape = Search(loose, replace(site, init="auto"), quiet).auto()
+        return
+    loose = network.unanchored()
+    if len(network.links) < dim * len(network) + 5 or loose.groups(loose.degree > 0).any():
+        return
+    shape = Search(loose, site, quiet).auto()
     known = network.known[anchors]
     tolerance = (
         4 * shape.fit.noise.sigma
         + 0.03 * np.ptp(known, axis=0).max()
         + 3 * network.anchor_sigma[anchors]
     )
-    layings = []
-    for subset in map(list, islice(combinations(range(len(anchors)), dim), 800)):
-        turn, shift = fit_motion(shape.points[anchors[subset]], known[subset])
-        laid, plane = shape.points[anchors] @ turn + shift, best_plane(known[subset])
-        for flip in (False, True):
-            miss = (
-                np.linalg.norm((mirrored(laid, *plane) if flip else laid) - known, axis=1)
-                / tolerance
-            )
-            layings.append(
-                (np.minimum(miss, 1).sum(), miss > 1, turn, shift, plane if flip else None)
-            )
-    _, wrong, turn, shift, flipped = min(layings, key=lambda laying: laying[0])
-    if not 0 < wrong.sum() <= len(anchors) - dim:
-        return []
-    points = shape.points @ turn + shift
-    return [(anchors[wrong], mirrored(points, *flipped) if flipped else points)]
+    points = _laid_over(shape.points, anchors, known, tolerance)
+    wrong = np.linalg.norm(points[anchors] - known, axis=1) > tolerance
+    if 0 < wrong.sum() <= len(anchors) - dim:
+        yield anchors[wrong], points
 
 
-def _trial(review: Review, site: Site, anchors: Ints, start: Floats) -> Review | None:
-    """The solution with these anchors let go, if it fits far better and puts each elsewhere."""
-    network, nodes = review.network.released(anchors)
-    trial = Search(network, site, quiet).warm(start[nodes])
-    sigma, now = trial.fit.noise.sigma * np.sqrt(trial.fit.doubt), np.argsort(nodes)[anchors]
-    if _disagreement(review, sigma) - _disagreement(trial, sigma) < 0.5 * _PROOF * len(anchors):
+def _laid_over(shape: Floats, anchors: Ints, known: Floats, tolerance: Floats) -> Floats:
+    """The shape, moved so that most anchors are in their places or, failing that, in another's."""
+
+    def laid(points: Floats, subset: list[int], flip: bool) -> Floats:
+        turn, shift = fit_motion(shape[anchors[subset]], known[subset])
+        moved = points @ turn + shift
+        return mirrored(moved, *best_plane(known[subset])) if flip else moved
+
+    def miss(choice: tuple[list[int], bool]) -> float:
+        apart = np.linalg.norm(laid(shape[anchors], *choice)[:, None] - known, axis=2) / tolerance
+        return float(
+            np.sum(np.minimum(apart.diagonal(), 1) + 0.3 * np.minimum(apart.min(axis=1), 1))
+        )
+
+    subsets = islice(combinations(range(len(anchors)), shape.shape[1]), 800)
+    return laid(
+        shape,
+        *min(((list(subset), flip) for subset in subsets for flip in (False, True)), key=miss),
+    )
+
+
+def _trial(review: Review, site: Site, anchors: Ints, start: Floats) -> Fit | None:
+    """The fit with these anchors let go, if it is far better and puts each of them elsewhere."""
+    surveyed = review.fit.residuals.problem.network
+    network, nodes = surveyed.released(anchors)
+    points = np.where(network.is_anchor[:, None], review.points[nodes], start[nodes])
+    fit = fit_from(network, site, points, quiet)
+    sigma, now = fit.noise.sigma * np.sqrt(fit.doubt), np.argsort(nodes)[anchors]
+    if _disagreement(review.fit, sigma) - _disagreement(fit, sigma) < _PROOF * len(anchors):
         return None
-    shift = trial.points[now] - review.network.known[anchors]
-    covariance = trial.fit.doubt * covariances(trial.fit.residuals, trial.trusted)[now]
-    covariance += (
-        review.network.anchor_sigma[anchors, None, None] ** 2 + 0.25 * sigma**2
-    ) * np.eye(network.dim)
-    return trial if (squared_distance(shift, covariance) > 2 * _PROOF).all() else None
+    covariance = fit.doubt * covariances(fit.residuals, network.is_anchor)[now]
+    covariance += (surveyed.anchor_sigma[anchors, None, None] ** 2 + 0.5 * sigma**2) * np.eye(
+        network.dim
+    )
+    shift = fit.points[now] - surveyed.known[anchors]
+    return fit if (squared_distance(shift, covariance) > 25).all() else None
 
 
-def _disagreement(review: Review, sigma: float) -> float:
-    """A cost that compares fits which learned different noise and biases."""
-    residuals = review.fit.residuals
-    squares = residuals.error**2 / residuals.variance * (review.fit.noise.sigma / sigma) ** 2
-    priors = residuals.cost - residuals.link_cost.sum()
-    return float(3 * np.log1p(squares / 5).sum() + priors)
+def _disagreement(fit: Fit, sigma: float) -> float:
+    """A cost that compares fits which learned different noise levels and spreads of offsets."""
+    residuals = fit.residuals
+    squares = residuals.error**2 / residuals.variance * (fit.noise.sigma / sigma) ** 2
+    radios = residuals.bias[:-2] / (RADIO_SIGMA * prior_unit(residuals.problem.network))
+    shared = 0.5 * residuals.problem.bias_weight[-2:] @ residuals.bias[-2:] ** 2
+    heavy_tailed = 3 * np.log1p(squares / 5).sum() + 1.5 * np.log1p(radios**2 / 2).sum()
+    return float(heavy_tailed + shared + residuals.node_cost.sum())

@@ -4,6 +4,8 @@ A node is trusted if its links to trusted nodes rule out its mirror image. Trust
 anchors and spreads in waves. It stops at a fold, and at a hinge about which a part could flip.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from netloc_ros.arrays import Bools, Floats, Ints
@@ -18,29 +20,40 @@ _SEEDS = 8
 _WORTH_A_SEED = 30  # untrusted nodes
 
 
-def trusted_nodes(problem: RangeProblem, points: Floats, usable: Bools) -> Bools:
-    """Only `usable` nodes are trusted or pass trust on. With no anchors, the largest body is."""
+@dataclass(frozen=True)
+class Trust:
+    """Masks over the nodes."""
+
+    anchored: Bools  # trusted from the anchors on; with none, the largest body
+    solid: Bools  # those, and nodes in bodies that are sound but might flip as a whole
+    core: Bools  # the largest single body
+
+
+def trust(problem: RangeProblem, points: Floats, usable: Bools) -> Trust:
+    """Only `usable` nodes are trusted or pass trust on."""
     network = problem.network
-    trusted = spread(problem, points, network.is_anchor, usable)
-    unseen = usable & ~trusted
-    for _ in range(_SEEDS):
-        anchored = network.is_anchor.any()
-        if unseen.sum() < (_WORTH_A_SEED if anchored else 1) or (
-            not anchored and trusted.sum() > unseen.sum()
-        ):
+    has_anchors = network.is_anchor.any()
+    anchored = spread(problem, points, network.is_anchor, usable)
+    unseen, solid, core = usable & ~anchored, anchored.copy(), np.zeros_like(anchored)
+    for _ in range(_SEEDS + len(network) // 200):
+        if unseen.sum() < (_WORTH_A_SEED if has_anchors or core.any() else 1):
             break
         # Where anchors are far apart, trust must grow from elsewhere until it takes them in.
-        seed = simplex(network, points, unseen)
-        body = np.zeros(len(network), dtype=bool)
-        body[seed] = True
-        if len(seed) > network.dim:
-            body = spread(problem, points, body, usable, most_shared=trusted)
-            if _holds(problem, points[body & trusted]):
-                trusted = spread(problem, points, trusted | body, usable)
-            elif not anchored and body.sum() > trusted.sum():
-                trusted = body
-        unseen &= ~(trusted | body)
-    return trusted
+        body = np.zeros_like(anchored)
+        body[simplex(network, points, unseen)] = True
+        if body.sum() > network.dim:
+            body = spread(problem, points, body, usable, until=anchored)
+            if _holds(problem, points[body & anchored]):
+                anchored = body = spread(problem, points, anchored | body, usable)
+            elif _holds(problem, points[body & core]):
+                body = spread(problem, points, core | body, usable)
+            core = max(core, body, key=np.count_nonzero)
+            solid |= body & (body.sum() > 2 * network.dim + 2)
+        unseen &= ~body
+    anchored = anchored if has_anchors else core
+    if np.count_nonzero(anchored & ~network.is_anchor) > 0.5 * core.sum():
+        core = anchored
+    return Trust(anchored, solid | anchored, core if core.any() else anchored)
 
 
 def spread(
@@ -48,9 +61,9 @@ def spread(
     points: Floats,
     trusted: Bools,
     usable: Bools,
-    most_shared: Bools | None = None,
+    until: Bools | None = None,
 ) -> Bools:
-    """Add nodes until no more can be trusted, or until many of `most_shared` are."""
+    """Add nodes while any can be trusted; stop early once many of `until` are."""
     network, trusted = problem.network, trusted.copy()
     count = np.zeros(len(network), dtype=np.intp)
     fresh = np.flatnonzero(trusted)
@@ -60,7 +73,7 @@ def spread(
         nodes = np.flatnonzero((gained > 0) & (count >= network.dim) & usable & ~trusted)
         fresh = nodes[_pinned(problem, points, nodes, trusted)] if len(nodes) else nodes
         trusted[fresh] = True
-        if most_shared is not None and np.count_nonzero(trusted & most_shared) > 100:
+        if until is not None and np.count_nonzero(trusted & until) > 100:
             break
     return trusted
 

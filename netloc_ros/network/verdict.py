@@ -74,7 +74,8 @@ def judge(review: Review, hold: Ints, covariance: Floats) -> Verdict:
         rivalled[move.nodes] |= _elsewhere(
             move.places - review.points[move.nodes], covariance[move.nodes]
         )
-    misfit = review.misfit[:free].copy()
+    # A fold that was not mended may have turned over all that trust does not reach.
+    misfit = (review.misfit | (review.unconfirmed & ~review.trusted))[:free]
     links = network.links
     sound = ~(wild_links(review.fit) | review.misfit[links.a] | review.misfit[links.b])
     if not sound.all():

@@ -18,6 +18,8 @@ from netloc_ros.network.springs import Springs
 from netloc_ros.network.starts.mds import embed_parts, springs_of, symmetric_graph
 from netloc_ros.solver.conjugate import sparse_solver
 
+_ANCHOR_PULL = 100.0
+
 
 def stitch_start(network: Network, seed: int = 0, cell: int = 50) -> Floats:
     """Each patch is a cell of about `cell` nodes, with their neighbours."""
@@ -141,18 +143,21 @@ class _Patches:
 
     def joined(self, turned: Floats, held: bool) -> Floats:
         """Shift the patches to agree with one another, and with the anchors if these are `held`."""
-        network, weight = self._network, self._matrix(self._weight)
+        network = self._network
         pinned = network.is_anchor & held
-        node_mass = np.bincount(self.node, self._weight)
+        # An anchor must carry its patches along; pinned later, it would tear through them.
+        each = self._weight * np.where(pinned[self.node], _ANCHOR_PULL, 1.0)
+        weight = self._matrix(each)
+        node_mass = np.bincount(self.node, each)
         share = scipy.sparse.diags(~pinned / node_mass)
-        weighted = self._weight[:, None] * turned
+        weighted = each[:, None] * turned
         mean = (
             np.column_stack([np.bincount(self.node, axis) for axis in weighted.T])
             / node_mass[:, None]
         )
         mean[pinned] = network.known[pinned]
         own = np.column_stack([np.bincount(self.patch, axis) for axis in weighted.T])
-        mass = scipy.sparse.diags(np.bincount(self.patch, self._weight) * (1 + 1e-10))
+        mass = scipy.sparse.diags(np.bincount(self.patch, each) * (1 + 1e-10))
         shift = sparse_solver(mass - weight @ share @ weight.T)(weight @ mean - own)
         points: Floats = mean + share @ (weight.T @ shift)
         return points
