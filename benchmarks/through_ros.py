@@ -8,7 +8,7 @@ import argparse
 import json
 import sys
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -29,6 +29,7 @@ from netloc_ros.simulation import Body, Radio, Scenario, Simulator, anchor_grid
 
 WARM_UP = 10.0
 TICK = 0.005
+STALE = 0.05  # s; in overload the sender skips older ranges, or it would itself fall behind
 COLUMNS = (
     "case | sent /s | used | poses /s | latency median, p99 (ms) | RMSE (m) | CPU | "
     "memory at half, end (MB) | warns of overload"
@@ -47,13 +48,21 @@ def fleet(robots: int) -> Scenario:
     return Scenario({"1": Body(count=robots)}, anchor_grid(11, 11, 10), radio=radio)
 
 
-CASES = {  # name: scenario, in batches
-    "light": (small_graph(500), False),
-    "singles": (small_graph(5000), False),
-    "batches": (small_graph(100_000), True),
-    "fleet": (fleet(100), True),
-    "fleet-singles": (fleet(100), False),
-    "overload": (small_graph(2_000_000), True),
+@dataclass(frozen=True)
+class Case:
+    scenario: Scenario
+    batch: bool
+    copies: int = 1  # of each range, since the simulator alone is too slow to overload the node
+
+
+CASES = {
+    "light": Case(small_graph(500), batch=False),
+    "singles": Case(small_graph(5000), batch=False),
+    "batches": Case(small_graph(100_000), batch=True),
+    "fleet": Case(fleet(100), batch=True),
+    "fleet-singles": Case(fleet(100), batch=False),
+    "overload-singles": Case(small_graph(5000), batch=False, copies=10),
+    "overload-batches": Case(small_graph(50_000), batch=True, copies=100),
 }
 
 
@@ -64,27 +73,33 @@ class Feed:
     ros: Ros
     simulator: Simulator
     topics: MeasurementPublisher
+    copies: int
     epoch: float = field(default_factory=time.time)
     sent: list[tuple[float, float, int]] = field(default_factory=list)  # when, mean stamp, count
 
     def run_until(self, t: float) -> None:
         while (now := time.time() - self.epoch) < t:
             for table in self.simulator.advance(now):
+                fresh = np.flatnonzero((table.t > now - STALE) | (self.copies == 1))
+                table = table[np.repeat(fresh, self.copies)]
+                nudge = 1e-5 * (np.arange(len(table)) % self.copies)  # or they would be repeats
+                table = replace(table, t=table.t - nudge, range=table.range + nudge)
                 self.topics.publish(table, self.epoch)
-                self.sent.append((time.time(), self.epoch + table.t.mean(), len(table.t)))
+                if len(table):
+                    self.sent.append((time.time(), self.epoch + table.t.mean(), len(table)))
             self.ros.spin(TICK)
 
 
-def measure(ros: Ros, scenario: Scenario, batch: bool, duration: float) -> list[str]:
-    simulator = Simulator(scenario)
+def measure(ros: Ros, case: Case, duration: float) -> list[str]:
+    simulator = Simulator(case.scenario)
     save_site(simulator.site, ros.folder / "site.yaml")
     node = ros.start("localizer_node", config=ros.folder / "site.yaml")
-    topics = MeasurementPublisher(ros.node, simulator.site, simulator.radios, batch)
-    poses = Inbox(ros.node, PoseArray, "localizer/poses", 100_000)  # DDS notes when each arrives
+    topics = MeasurementPublisher(ros.node, simulator.site, simulator.radios, case.batch)
+    poses = Inbox(ros.node, PoseArray, "localizer/poses", 5000)  # DDS notes when each arrives
     orders, parts = ros.listen(String, "localizer/ids", LATCHED), ros.diagnostics()
     ros.wait_until(lambda: parts)
 
-    feed = Feed(ros, simulator, topics)
+    feed = Feed(ros, simulator, topics, case.copies)
     feed.run_until(WARM_UP)
     cpu_before, _ = node.usage()
     feed.run_until(WARM_UP + duration / 2)
@@ -134,7 +149,7 @@ def main() -> None:
     print(f"| {COLUMNS} |\n|{'---|' * (COLUMNS.count('|') + 1)}")
     for name in arguments.cases:
         with TemporaryDirectory() as folder, Ros(folder) as ros:
-            cells = measure(ros, *CASES[name], arguments.seconds)
+            cells = measure(ros, CASES[name], arguments.seconds)
         print(f"| {' | '.join([name, *cells])} |", flush=True)
 
 

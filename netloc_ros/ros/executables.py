@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import os
 import sys
 
 
@@ -24,6 +25,8 @@ def _run(name: str) -> int:
     if importlib.util.find_spec("rclpy") is None:
         print(f"{name} needs ROS 2: source it, or install the extra [ros]", file=sys.stderr)
         return 2
+    # The matrices are small: more threads would only spin, on cores that the robot needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         return int(importlib.import_module(f"netloc_ros.ros.{name}").main() or 0)
     except KeyboardInterrupt:  # while still importing

@@ -1,5 +1,6 @@
 """A subscription that is read in bulk."""
 
+import struct
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -7,8 +8,10 @@ from typing import Any
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import Range
+
+from netloc_ros.ros.process import NO_SUBSCRIPTION_EVENTS
+from netloc_ros.ros.raw_range import read_range
 
 
 class _NeverExecuted(ReentrantCallbackGroup):
@@ -26,7 +29,12 @@ class Inbox:
     def __init__(self, node: Node, kind: type, topic: str, depth: int) -> None:
         qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
         self._subscription = node.create_subscription(
-            kind, topic, lambda _: None, qos, callback_group=_NeverExecuted()
+            kind,
+            topic,
+            lambda _: None,
+            qos,
+            callback_group=_NeverExecuted(),
+            event_callbacks=NO_SUBSCRIPTION_EVENTS,
         )
         self.topic: str = self._subscription.topic_name
         self.drops: Counter[str] = Counter()
@@ -38,7 +46,7 @@ class Inbox:
         for _ in range(depth):
             try:
                 taken = take_one(self._subscription)
-            except (UnicodeDecodeError, RuntimeError):
+            except (UnicodeDecodeError, RuntimeError, struct.error):
                 self.drops["unreadable message"] += 1
                 continue
             if taken is None:
@@ -55,9 +63,7 @@ def take_one(subscription: Any) -> Any:
         taken = subscription.handle.take_message(kind, kind is Range)
     if taken is None or kind is not Range:
         return taken
-    # Humble and old bags send a Range without its last field, and DDS would lose it silently.
-    # The padding reads as a variance of zero, which means unknown.
-    return deserialize_message(taken[0] + bytes(4), Range), taken[1]
+    return read_range(taken[0]), taken[1]
 
 
 def catch_up_with_clock(node: Node) -> None:

@@ -14,7 +14,7 @@ from netloc_ros.arrays import Floats
 from netloc_ros.io.topic_names import topic_token
 from netloc_ros.model.estimates import Estimates, Status
 from netloc_ros.ros.messages import LATCHED, header_at, pose_at, serialized_pose_array
-from netloc_ros.ros.process import steady_timer
+from netloc_ros.ros.process import NO_PUBLISHER_EVENTS, steady_timer
 
 UNKNOWN_VARIANCE = 1e6
 LEAST_VARIANCE = 1e-6  # filters refuse a variance of zero
@@ -99,8 +99,9 @@ class PosePublisher:
         return f"{self._prefix}/nodes/{topic_token(name)}/pose"
 
     def _create_topic(self, name: str) -> None:
-        topic = self._topic(name)
-        self._singles[name] = self._node.create_publisher(PoseWithCovarianceStamped, topic, 10)
+        self._singles[name] = self._node.create_publisher(
+            PoseWithCovarianceStamped, self._topic(name), 10, event_callbacks=NO_PUBLISHER_EVENTS
+        )
 
     def _create_topics_for_newcomers(self) -> None:
         # Topics outlive their nodes while there is room, so a reset costs no new discovery.

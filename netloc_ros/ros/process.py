@@ -13,7 +13,15 @@ from rclpy.signals import SignalHandlerOptions
 
 from netloc_ros.errors import InputError
 
+try:
+    from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
+
 STOP_CHECK_SECONDS = 0.2
+# The executor visits every event handler at each wake-up, and each topic has two by default.
+NO_PUBLISHER_EVENTS = PublisherEventCallbacks(use_default_callbacks=False)
+NO_SUBSCRIPTION_EVENTS = SubscriptionEventCallbacks(use_default_callbacks=False)
 
 
 def run_node(make_node: Callable[[], Node]) -> int:

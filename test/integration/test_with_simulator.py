@@ -13,6 +13,7 @@ from support.live import Watch, site_of
 from visualization_msgs.msg import MarkerArray
 
 from netloc_ros.io.site_file import load_site
+from netloc_ros.simulation import load_scenario
 
 ROBOTS = {"forklift", "amr", "tugger", "picker"}
 
@@ -77,7 +78,9 @@ def test_each_pass_of_a_looping_clock_is_as_good_as_the_first(ros):
 @pytest.mark.parametrize(("scenario", "most"), [("tunnel", 0.2), ("sensor_field", 0.3)])
 def test_other_scenarios_in_batches(ros, scenario, most):
     watch = start(ros, scenario, publish_clock=True, speed=3, batch=True)
-    assert watch.rmse(2, settle=4) < most
+    count = str(len(load_scenario(scenario).bodies()))
+    ros.wait_until(lambda: watch.part("localizer: nodes")["ok"] == count)
+    assert watch.rmse(2, settle=2) < most
     assert watch.found.tracks.rows.keys() == watch.truth.tracks.rows.keys()
 
 

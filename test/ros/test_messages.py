@@ -1,4 +1,5 @@
 import math
+import struct
 
 import numpy as np
 import pytest
@@ -9,7 +10,8 @@ from scipy.spatial.transform import Rotation
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
 from geometry_msgs.msg import PoseArray
-from rclpy.serialization import deserialize_message
+from rclpy.serialization import deserialize_message, serialize_message
+from sensor_msgs.msg import Range
 
 from netloc_ros.io.stamps import seconds
 from netloc_ros.io.standard_messages import ranges_from_cloud, yaw_of
@@ -18,6 +20,7 @@ from netloc_ros.model.site import Site
 from netloc_ros.ros.markers import markers
 from netloc_ros.ros.messages import header_at, range_batch, serialized_pose_array
 from netloc_ros.ros.poses import located
+from netloc_ros.ros.raw_range import read_range
 from netloc_ros.ros.transforms import odom_origin
 from netloc_ros.simulation.motion import turned
 
@@ -35,6 +38,22 @@ def test_a_pose_array_built_as_bytes_reads_back(frame, rows):
     ]
     assert message.header == header
     assert np.reshape(read, (-1, 4)) == pytest.approx(table, abs=1e-9)
+
+
+@given(st.text("ab:é", max_size=9), st.lists(st.floats(0, 1e3, width=32), min_size=4, max_size=4))
+def test_a_serialized_range_reads_as_rclpy_wrote_it(frame, numbers):
+    fields = dict(zip(("field_of_view", "min_range", "max_range", "range"), numbers, strict=True))
+    data = serialize_message(Range(header=header_at(7.25, frame), radiation_type=1, **fields))
+    read = read_range(data)
+    assert read.header == ((7, 250_000_000), frame)
+    assert read._asdict().items() >= {**fields, "radiation_type": 1, "variance": 0}.items()
+    with pytest.raises(struct.error):
+        read_range(data[:-9])
+
+
+def test_a_big_endian_range_with_a_variance():
+    data = struct.pack(">4xiII4sB3x5f", 7, 8, 4, b"a:b", 1, 0, 1, 30, 2.5, 0.25)
+    assert read_range(data) == (((7, 8), "a:b"), 1, 0, 1, 30, 2.5, 0.25)
 
 
 def test_a_batch_reads_back():
