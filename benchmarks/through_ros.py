@@ -61,8 +61,8 @@ CASES = {
     "batches": Case(small_graph(100_000), batch=True),
     "fleet": Case(fleet(100), batch=True),
     "fleet-singles": Case(fleet(100), batch=False),
-    "overload-singles": Case(small_graph(5000), batch=False, copies=10),
-    "overload-batches": Case(small_graph(50_000), batch=True, copies=100),
+    "flood-singles": Case(small_graph(5000), batch=False, copies=10),
+    "flood-batches": Case(small_graph(50_000), batch=True, copies=100),
 }
 
 

@@ -53,7 +53,7 @@ def main() -> None:
 @contextmanager
 def running(node: str, parameter: str) -> Iterator[subprocess.Popen]:
     options = ["--ros-args", "--log-level", "error", "-p", parameter]
-    with subprocess.Popen([sys.executable, "-m", f"netloc_ros.ros.{node}", *options]) as process:
+    with subprocess.Popen([node, *options]) as process:
         try:
             yield process
         finally:
@@ -66,11 +66,11 @@ def watch(processes: list[subprocess.Popen], seconds: float) -> tuple[Tracks, Tr
     node = rclpy.create_node("demo")
     found, truth = PoseLog(node), PoseLog.of_truth(node)
     spin_until(node, processes, [found, truth], 0.0)
-    start = found.tracks.stamps[0]
+    start = max(found.tracks.stamps[0], truth.tracks.stamps[0])
     for elapsed in np.arange(REPORT_SECONDS, seconds + 1e-9, REPORT_SECONDS):
         spin_until(node, processes, [found, truth], start + elapsed)
         errors = found.tracks.errors(truth.tracks, start + elapsed - REPORT_SECONDS)
-        mean, worst = errors.mean(), errors.max()
+        mean, worst = (errors.mean(), errors.max()) if len(errors) else (np.nan, np.nan)
         print(f"{elapsed:4.0f} s   error: mean {mean:.3f} m, worst {worst:.3f} m", flush=True)
     node.destroy_node()
     rclpy.shutdown()
@@ -97,6 +97,7 @@ def picture(scenario: Scenario, found: Tracks, truth: Tracks) -> Figure:
     draw_site(plan, scenario)
     for k, name in enumerate(sorted(found.rows)):
         rows = np.array(found.rows[name])
+        rows = rows[rows[:, 0] >= truth.stamps[0]]
         true = truth.at(name, rows[:, 0])
         plan.plot(*true[:, :2].T, color="0.8", lw=5, label=None if k else "truth")
         plan.plot(*rows[:, 1:3].T, f"C{k}", lw=1.3, marker="o", markevery=[-1], label=name)

@@ -88,7 +88,11 @@ class Ros:
     def __enter__(self):
         self._exit = ExitStack()
         domain = self._exit.enter_context(isolated_domain())
-        variables = {"ROS_LOG_DIR": str(self.folder / "log"), **searching("PYTHONPATH", ROOT)}
+        variables = {
+            "ROS_LOG_DIR": str(self.folder / "log"),
+            "OPENBLAS_NUM_THREADS": "1",  # as the installed executables set it
+            **searching("PYTHONPATH", ROOT),
+        }
         self._exit.enter_context(environment(domain | variables))
         self.context = rclpy.Context()
         rclpy.init(args=[], context=self.context, signal_handler_options=SignalHandlerOptions.NO)
