@@ -41,10 +41,11 @@ use_ros() {
     fi
     # Unlike --system-site-packages, this also serves a ROS that is itself in an environment.
     local packages
-    packages="$(python3 -c 'import sys; print(*filter(None, sys.path), sep="\n")')"
+    packages="$(python3 -c 'import sys; print(*sys.path, sep="\n")' | grep -- '-packages$')"
     LD_LIBRARY_PATH="$(python3 -c 'import os; print(os.getenv("LD_LIBRARY_PATH", ""))')"
     export LD_LIBRARY_PATH
     activate ".venv-${ROS_DISTRO:-ros}" python3
     echo "$packages" >"$(python -c 'import site; print(site.getsitepackages()[0])')/sourced_ros.pth"
     install_once --editable ".[$1]"
+    export PYTHONPATH="$PWD${PYTHONPATH:+:$PYTHONPATH}" # ahead of a copy in the sourced workspace
 }
