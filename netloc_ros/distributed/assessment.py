@@ -1,0 +1,99 @@
+"""Statuses and warnings, by the checks of the centralized solver but with no ranges.
+
+The leader reviews the network that it would have measured if the solution were the truth. That
+shows hinges, mirror images and rival placements. Whether the real ranges fit, the agents say.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from netloc_ros.arrays import Bools, Floats
+from netloc_ros.distributed.fitting import Minimum
+from netloc_ros.distributed.team import Team
+from netloc_ros.model.estimates import Estimates
+from netloc_ros.network import findings
+from netloc_ros.network.bias import as_calibration
+from netloc_ros.network.covariance import local_covariances
+from netloc_ros.network.fit import Fit
+from netloc_ros.network.moves import Move
+from netloc_ros.network.noise import LinkNoise
+from netloc_ros.network.problem import RangeProblem
+from netloc_ros.network.review import Review
+from netloc_ros.network.rigidity import Hold
+from netloc_ros.network.solution import Solution, completed
+from netloc_ros.network.verdict import Verdict, judge, structure
+
+# The real ranges might favour a rival that the ideal ones reject, without a misfit large enough to
+# show. Doubting the noise by this factor calls such a node ambiguous.
+_CAUTION = 2.0
+
+
+class Assessment:
+    """Of one minimum. It can describe later ones too, while the links stay and little moves."""
+
+    def __init__(self, team: Team, minimum: Minimum) -> None:
+        self._team = team
+        self._nodes = np.flatnonzero(~team.idle[: len(team.network), 0])
+        self._review = review = _ideal_review(team, minimum, self._nodes)
+        self._hold = structure(review.network, review.points, review.trusted)
+        self.frame = self._spread(self._hold <= max(self._hold.min(), Hold.UNIQUE))
+        self._least = local_covariances(review.fit.residuals) * review.fit.doubt / _CAUTION
+        self._verdict = judge(review, self._hold, self._least)
+        review.misfit = misfits(team, minimum)[self._nodes]
+
+    @property
+    def rivals(self) -> list[Move]:
+        """Other placements that the real ranges might prefer."""
+        return [Move(self._nodes[move.nodes], move.places) for move in self._review.rivals]
+
+    def solution(self, minimum: Minimum, covariance: Floats | None) -> Solution:
+        """A row for each free node of the plan."""
+        team, network, site = self._team, self._review.network, self._team.site
+        free, dim = self._nodes[: network.free], network.dim
+        blocks = np.zeros((len(free), 3, 3))
+        verdict = self._verdict
+        if covariance is not None:
+            blocks[:, :dim, :dim] = self._review.fit.doubt * covariance[free]
+        strained = np.isin(free, team.network.widened(np.flatnonzero(misfits(team, minimum))))
+        verdict = Verdict(verdict.hold, verdict.rivalled, strained)
+        blocks[(verdict.hold > Hold.MIRROR) | (covariance is None)] = np.nan
+        points = team.plan.points(minimum.x)[self._nodes]
+        position = network.in_world(points - network.outside(points))[: network.free]
+        estimates = Estimates(network.ids[: network.free], position, blocks, verdict.status)
+        review = self._review
+        warnings = (*findings.about_fit(review, site), *findings.about_nodes(review, verdict))
+        calibration = as_calibration(
+            team.plan.network, team.plan.biases(minimum.x), site.calibration
+        )
+        if not minimum.model.noise.stated:
+            calibration = replace(calibration, sigma=minimum.model.noise.sigma)
+        history = minimum.history
+        solution = Solution(estimates, minimum.cost, len(history), history, warnings, calibration)
+        return completed(solution, team.network, site)
+
+    def _spread(self, flags: Bools) -> Bools:
+        """Flags of the first reviewed nodes, as flags of all nodes."""
+        spread = np.zeros(len(self._team.network), dtype=bool)
+        spread[self._nodes[: len(flags)]] = flags
+        return spread
+
+
+def misfits(team: Team, minimum: Minimum) -> Bools:
+    """The nodes, anchors too, whose real ranges do not fit."""
+    return minimum.findings.misfits(team.network.degree, team.site.robust)
+
+
+def _ideal_review(team: Team, minimum: Minimum, nodes: np.ndarray) -> Review:
+    network = team.network.among(np.isin(np.arange(len(team.network)), nodes))[0]
+    points, found = team.plan.points(minimum.x)[nodes], minimum.findings
+    shortest = 1e-6 * team.plan.typical_range
+    network = network.with_ranges(np.maximum(network.spans(points)[1], shortest))
+    noise = LinkNoise(_CAUTION * found.variance / found.trust, np.zeros(len(found.trust)))
+    residuals, model = RangeProblem(network, noise).at(points), minimum.model
+    review = Review(
+        Fit(residuals, model.noise, model.redundancy, minimum.history, minimum.converged)
+    )
+    rng = np.random.default_rng(0)
+    review.consider([*review.mirror_images(rng), *review.restarts(rng)])
+    return review

@@ -1,0 +1,138 @@
+"""One live agent of the distributed solver. Whichever agent leads publishes for them all."""
+
+import sys
+import time
+import traceback
+from collections import Counter, deque
+from dataclasses import asdict
+from threading import Event, Lock, Thread
+
+from rclpy.node import Node
+
+from netloc_ros.distributed.listener import Listener
+from netloc_ros.distributed.live import Cycle, Live
+from netloc_ros.distributed.roster import MAX_AGENTS, Roster
+from netloc_ros.distributed.worker import Worker
+from netloc_ros.model.measurements import Measurement, Ranges
+from netloc_ros.ros.agent_link import AgentLink
+from netloc_ros.ros.agent_output import LeaderOutput
+from netloc_ros.ros.backlog import Backlog
+from netloc_ros.ros.diagnostics import DiagnosticsPublisher, Part, counters
+from netloc_ros.ros.intake import Intake
+from netloc_ros.ros.parameters import declare, site_from_parameters
+from netloc_ros.ros.process import now_seconds, run_node, steady_timer
+
+_STALLED = 5.0  # timeouts that a request has gone unanswered by agents whose hearts still beat
+
+
+class AgentNode(Node):
+    """The executor's thread takes ranges in and publishes; a second thread is the agent."""
+
+    def __init__(self) -> None:
+        super().__init__("agent")
+        size = declare(self, "agents", 1, "how many agents there are").integer(1, MAX_AGENTS)
+        index = declare(self, "index", 0, "of this agent, from 0").integer(0, size - 1)
+        timeout = declare(self, "timeout", 2.0, "of silence that counts as death, s").positive(600)
+        site = site_from_parameters(self)
+        self._roster = Roster(index, size, timeout)
+        self._listener = Listener(index, site, lambda: now_seconds(self))
+        self._live, self._worker = Live(self._listener, self._hand_out), Worker(self._listener)
+        self._link = AgentLink(self, self._roster, self._worker, self._live.run)
+
+        self._backlog, self._lock = Backlog(), Lock()
+        self._others: deque[Measurement] = deque(maxlen=1000)
+        self._cycles: deque[Cycle] = deque(maxlen=1)
+        self._output: LeaderOutput | None = None
+        self._intake = Intake(self, site, self._take)
+        self._input = Part("input")
+        self._diagnostics = DiagnosticsPublisher(self, self._report)
+        self._cycle_done = self.create_guard_condition(self._publish)
+        steady_timer(self, 0.5, self._publish)
+        self._stop = Event()
+        self._thread = Thread(target=self._work, daemon=True)
+        self._thread.start()
+
+    def destroy_node(self) -> None:
+        """Also stop the agent, and withdraw its outputs."""
+        self._stop.set()
+        self._thread.join()
+        if self._output is not None:
+            self._output.destroy_node()
+        super().destroy_node()
+
+    def _take(self, measurement: Measurement) -> None:
+        if isinstance(measurement, Ranges):
+            with self._lock:
+                self._backlog.add(measurement)
+        else:
+            self._others.append(measurement)
+
+    def _work(self) -> None:
+        while not self._stop.is_set():
+            try:
+                with self._lock:
+                    ranges = self._backlog.take()
+                if len(ranges):
+                    self._listener.hear(ranges)
+                while self._others:
+                    self._listener.hear(self._others.popleft())
+                self._link.work()
+            except Exception:  # a network is better served by a restart than by a dead agent
+                self.get_logger().error(traceback.format_exc(), throttle_duration_sec=10.0)
+                self._live.reset()
+                self._link.agent.restart()
+
+    def _hand_out(self, cycle: Cycle) -> None:
+        self._cycles.append(cycle)
+        self._cycle_done.trigger()
+
+    def _publish(self) -> None:
+        site, leads = self._listener.site, self._roster.leads
+        assert self.executor is not None
+        if leads and self._output is None:
+            self._output = LeaderOutput(self, site, self._live, self._shared_parts)
+            self.executor.add_node(self._output)
+        elif not leads and self._output is not None:
+            self.executor.remove_node(self._output)
+            self._output.destroy_node()
+            self._output = None
+        if self._cycles:
+            cycle = self._cycles.popleft()
+            if self._output is not None:
+                self._output.publish(cycle, site)
+
+    def _report(self) -> list[Part]:
+        calls, ledger = self._link.agent.calls, self._listener.ledger
+        self._input = self._intake.report(ledger.drops + Counter(overload=self._backlog.shed))
+        part = getattr(self._worker, "part", None)
+        values = {
+            "leads": self._roster.leads,
+            "nodes": part.own if part else 0,
+            "links": len(part.shape.a) if part else 0,
+            "readings held": len(ledger),
+            **{name.replace("_", " "): count for name, count in asdict(calls.traffic).items()},
+            **counters("ignored messages", dict(calls.drops)),
+        }
+        return [self._input, Part("work", values)]
+
+    def _shared_parts(self) -> list[Part]:
+        agent, roster = self._link.agent, self._roster
+        alive, since = roster.alive, agent.waiting_since
+        warnings = list(filter(None, [roster.take_over(alive)]))
+        if missing := sorted(set(range(roster.size)) - set(alive) - roster.lost):
+            warnings.append(f"agent missing: never heard from {', '.join(map(str, missing))}")
+        if since is not None and time.monotonic() - since > _STALLED * roster.timeout:
+            warnings.append(f"agents stalled: no reply for {time.monotonic() - since:.0f} s")
+        if len(agent.refusals) > 2:
+            warnings.append(f"agents disagree: {agent.refusals[-1]}")
+        values = {"leader": roster.address, "alive": ", ".join(map(str, alive))}
+        return [self._input, Part("agents", values, warnings)]
+
+
+def main() -> int:
+    """Run the node until it is interrupted."""
+    return run_node(AgentNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,76 @@
+"""The face of the leading agent: a node named `localizer`, with the single localizer's outputs."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from std_srvs.srv import Trigger
+
+from netloc_ros.distributed.live import Cycle, Live
+from netloc_ros.model.site import Site
+from netloc_ros.ros.diagnostics import DiagnosticsPublisher, Part, nodes_part
+from netloc_ros.ros.markers import MarkerPublisher
+from netloc_ros.ros.poses import PosePublisher, located
+from netloc_ros.ros.reports import calibration_part
+from netloc_ros.ros.transforms import TransformPublisher
+
+
+class LeaderOutput(Node):
+    """It exists only while its agent leads, so that no old leader's latched ids linger."""
+
+    def __init__(
+        self, agent: Node, site: Site, live: Live, parts: Callable[[], list[Part]]
+    ) -> None:
+        sim_time = Parameter("use_sim_time", value=agent.get_parameter("use_sim_time").value)
+        super().__init__(
+            "localizer",
+            namespace=agent.get_namespace(),
+            cli_args=["--ros-args", "-r", "__node:=localizer"],  # ahead of the agent's own name
+            parameter_overrides=[sim_time],
+            start_parameter_services=False,
+        )
+        self._site, self._live, self._agent_parts = site, live, parts
+        self._cycle: Cycle | None = None
+        self._cycles = self._cycles_at_report = 0
+        self._poses = PosePublisher(self, site.frame)
+        self._markers = MarkerPublisher(self, self._links)
+        self._transforms = TransformPublisher(self, replace(site, robots={}), {}, lambda _: None)
+        self._diagnostics = DiagnosticsPublisher(self, self._report)
+        self.create_service(Trigger, "~/reset", self._reset)
+
+    def publish(self, cycle: Cycle, site: Site) -> None:
+        """Poses, transforms and markers of one cycle."""
+        self._cycle, self._site, self._cycles = cycle, site, self._cycles + 1
+        rows = located(cycle.solution.estimates)
+        self._poses.publish(rows)
+        self._transforms.publish_anchors(site.anchors)
+        self._transforms.publish(rows)
+        self._markers.publish(site, rows)
+
+    def _links(self) -> Iterator[tuple[str, str]]:
+        if self._cycle is not None and (network := self._cycle.network) is not None:
+            for a, b in zip(network.links.a, network.links.b, strict=True):
+                yield network.ids[a], network.ids[b]
+
+    def _report(self) -> list[Part]:
+        if self._cycle is None:
+            return self._agent_parts()
+        solution, network = self._cycle.solution, self._cycle.network
+        values = {
+            "links": len(network.links) if network else 0,
+            "cost": solution.cost,
+            "iterations": solution.iterations,
+            "cycles": self._cycles,
+            "cycles per second": self._cycles - self._cycles_at_report,
+            **self._live.events,
+        }
+        self._cycles_at_report = self._cycles
+        learned = replace(self._site, calibration=solution.calibration)
+        site = calibration_part(learned, solution.warnings)
+        return [*self._agent_parts(), Part("solver", values), nodes_part(solution.estimates), site]
+
+    def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._live.reset()
+        response.success, response.message = True, "starting again from the next ranges"
+        return response
