@@ -55,7 +55,8 @@ def estimates(exact: Ranges, sigma: float, rng: np.random.Generator) -> list[Flo
 
 def cell(errors: Floats) -> str:
     bias = errors.mean(axis=0)
-    return f"{root_mean_square(errors):.4f} ({root_mean_square(bias):.4f}, {root_mean_square(errors - bias):.4f})"
+    parts = map(root_mean_square, (errors, bias, errors - bias))
+    return "{:.4f} ({:.4f}, {:.4f})".format(*parts)
 
 
 def main() -> None:

@@ -58,7 +58,7 @@ def gtsam_lm(case: Case) -> tuple[Clock, Floats]:
     ):
         graph.add(factor(a, b, measured, gtsam.noiseModel.Isotropic.Sigma(1, sigma)))
     for node, point in enumerate(start):
-        getattr(values, f"insert_point{dim}")(node, point)
+        values.insert(node, point)
         if node >= network.free:
             graph.add(
                 prior(node, point, gtsam.noiseModel.Isotropic.Sigma(dim, 1e-3 * sigmas.min()))

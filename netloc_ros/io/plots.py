@@ -90,6 +90,7 @@ def plot_track(
         _label(axes, list(groups), points[[group[-1] for group in groups.values()]])
         if site.dimensions == 1:
             axes.set(xlabel="t (s)", ylabel="x (m)")
+            _legend(axes)
             return
         if rows:
             _draw_ellipses(axes, rows[-1].position, rows[-1].covariance)
@@ -164,6 +165,10 @@ def _finish_map(axes: Any, site: Site) -> None:
         _label(axes, list(site.anchors), anchors)
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")
+    _legend(axes)
+
+
+def _legend(axes: Any) -> None:
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncol=5, frameon=False)
 

@@ -146,7 +146,7 @@ class Search:
         return [
             lambda _: stitch_start(network),
             self._unfolded,
-            lambda _: stitch_start(network, seed=1, cell=20),
+            lambda _: stitch_start(network, seed=1, coarseness=0.5),
             self._unfolded,
             lambda _: mds_start(network),
             *[self._unfolded] * int(min(8, _UNFOLDING / 2000 // len(network.links))),

@@ -21,8 +21,12 @@ from netloc_ros.solver.conjugate import sparse_solver
 _ANCHOR_PULL = 100.0
 
 
-def stitch_start(network: Network, seed: int = 0, cell: int = 50) -> Floats:
-    """Each patch is a cell of about `cell` nodes, with their neighbours."""
+def stitch_start(network: Network, seed: int = 0, coarseness: float = 1.0) -> Floats:
+    """Each patch is a cell of nearby nodes, with their neighbours."""
+    # Small patches follow bends better, but overlap more, which a large network pays for in time.
+    cell = int(
+        coarseness * max(20, network.degree.mean()) * (1 if len(network.links) < 50_000 else 2)
+    )
     rng = np.random.default_rng(seed)
     part = network.groups(np.ones(len(network), dtype=bool))
     patches = _Patches(network, _cells(network, part, cell, rng))
