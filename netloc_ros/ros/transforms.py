@@ -14,6 +14,8 @@ from netloc_ros.model.site import Point, Site
 from netloc_ros.ros.messages import LATCHED, TFMessage, header_at, transform_at
 from netloc_ros.ros.poses import Located
 
+MAX_TAGS_PER_CYCLE = 500  # a transform takes longer to build than to solve for, so more take turns
+
 Pose = tuple[float, float, float, float]  # x, y, z, yaw
 
 
@@ -35,6 +37,7 @@ class TransformPublisher:
         self._odometry_frames = odometry_frames
         self._odometry_pose = odometry_pose
         self._anchors: Mapping[str, Point] = {}
+        self._turn = 0
         self._enabled = site.publish_tf and TFMessage is not None
         if self._enabled:
             self._moving = node.create_publisher(TFMessage, "/tf", 100)
@@ -57,12 +60,17 @@ class TransformPublisher:
         poses = np.column_stack([rows.position, rows.yaw])
         transforms = [
             transform
-            for name, pose, status in zip(rows.ids, poses, rows.status, strict=True)
-            if status != Status.UNDERDETERMINED
-            and (transform := self._transform_for(rows.t, name, pose)) is not None
+            for k in self._rows_in_turn(rows.ids)
+            if rows.status[k] != Status.UNDERDETERMINED
+            and (transform := self._transform_for(rows.t, rows.ids[k], poses[k])) is not None
         ]
         if transforms := self._one_parent_each(transforms):
             self._moving.publish(TFMessage(transforms=transforms))
+
+    def _rows_in_turn(self, ids: tuple[str, ...]) -> list[int]:
+        turns = max(math.ceil(len(ids) / MAX_TAGS_PER_CYCLE), 1)
+        self._turn = turn = (self._turn + 1) % turns
+        return [k for k, name in enumerate(ids) if k % turns == turn or name in self._site.robots]
 
     def _transform_for(self, t: float, name: str, pose: Floats) -> TransformStamped | None:
         robot = self._site.robots.get(name)

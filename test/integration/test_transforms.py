@@ -1,16 +1,23 @@
 """`/tf` and `/tf_static` over DDS, with a compiled message type."""
 
+import json
+import time
+
 import numpy as np
 import pytest
+import yaml
 
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
-from support.live import Driver, Watch, site_file, site_of
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from std_msgs.msg import String
+from support.live import ANCHORS, Driver, Watch, site_file, site_of
 from support.messages import compiled_messages
 
 from netloc_ros.io.stamps import seconds
 from netloc_ros.io.standard_messages import yaw_of
-from netloc_ros.ros.messages import LATCHED
+from netloc_ros.ros.messages import LATCHED, header_at
 from netloc_ros.simulation import load_scenario
 from netloc_ros.simulation.motion import turned, wrapped
 
@@ -78,3 +85,46 @@ def test_a_bare_tag_is_a_child_of_the_world_frame_and_tf_can_be_turned_off(ros, 
     edges = by_edge(moving)
     assert list(edges) == [("hall", "tag")]
     assert edges["hall", "tag"][-1, 1:3] == pytest.approx((3, 2), abs=0.15)
+
+
+def test_missing_odometry_and_a_shared_odom_frame_are_named(ros, tf):
+    kind, env = tf
+    watch, moving = Watch(ros), ros.listen(kind, "/tf")
+    robots = {name: {"odometry": f"{name}/odom"} for name in ("one", "two")}
+    ros.start("localizer_node", env=env, config=site_file(ros.folder, robots=robots))
+    Driver(ros, {"one": (3, 2), "two": (6, 5), "tag": (8, 1)})
+    watch.warning("localizer: input", "no odometry on /one/odom, /two/odom")
+    assert watch.located("one", (3, 2))
+
+    publishers = [ros.publisher(Odometry, robot["odometry"]) for robot in robots.values()]
+
+    def stand_still():
+        for publisher in publishers:
+            publisher.publish(Odometry(header=header_at(time.time(), "odom")))
+
+    ros.node.create_timer(0.05, stand_still)
+    watch.warning("localizer: nodes", "the frame odom is claimed twice")
+    count = len(moving)
+    ros.wait_until(lambda: len(moving) > count + 5)
+    assert list(by_edge(moving[-1:])) == [("map", "tag")]
+    assert ("map", "one") not in by_edge(moving)
+
+
+def test_every_node_of_a_large_network_gets_its_transform_and_its_topic(ros, tf):
+    kind, env = tf
+    scenario = ros.folder / "crowd.yaml"
+    crowd = {"nodes": {"1": {"count": 600, "speed": 0}}, "radio": {"rate": 1, "nearest_peers": 0}}
+    anchors = {1001 + k: place for k, place in enumerate(ANCHORS.values())}
+    scenario.write_text(yaml.safe_dump({"anchors": anchors, **crowd}))
+    ros.start("localizer_node", env=env, config=site_of(scenario, ros.folder), rate=2)
+    ros.start("simulator_node", scenario=scenario, batch=True)
+    moving, ids = ros.listen(kind, "/tf"), ros.listen(String, "localizer/ids", LATCHED)
+    ros.wait_until(lambda: ids and len(by_edge(moving[-2:])) == 600)
+    assert max(len(message.transforms) for message in moving) <= 500
+
+    topics = {topic for topic, _ in ros.node.get_topic_names_and_types()}
+    wanted = [f"/localizer/nodes/id_{name}/pose" for name in json.loads(ids[-1].data)["ids"]]
+    missing = [topic for topic in wanted if topic not in topics]
+    assert len(missing) >= 600 - 128
+    poses = ros.listen(PoseWithCovarianceStamped, wanted[-1])
+    assert ros.wait_until(lambda: poses)
