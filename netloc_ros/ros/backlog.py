@@ -13,6 +13,9 @@ GAIN = 0.15
 # Below these the time goes into the nodes, not the ranges, and shedding would only starve them.
 LEAST_BUDGET = 2000
 LEAST_PER_NODE = 20
+MAX_TABLES = (
+    10_000  # small tables pile up while the clock stands, and cost far more than their rows
+)
 
 
 class Backlog:
@@ -29,6 +32,9 @@ class Backlog:
         """Queue ranges that have just arrived."""
         self._tables.append(table)
         self._held += len(table)
+        if len(self._tables) > MAX_TABLES:
+            stale = len(self._tables.popleft())
+            self._held, self.shed = self._held - stale, self.shed + stale
         while (excess := self._held - self._budget) > 0:
             oldest = self._tables.popleft()
             if excess < len(oldest):

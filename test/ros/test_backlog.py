@@ -1,7 +1,7 @@
 import numpy as np
 
 from netloc_ros.model.measurements import Ranges
-from netloc_ros.ros.backlog import Backlog
+from netloc_ros.ros.backlog import MAX_TABLES, Backlog
 
 
 def ranges(count, start=0.0):
@@ -39,3 +39,10 @@ def test_overload_sheds_the_oldest_until_cycles_fit_and_stops_when_it_is_over():
 def test_a_slow_solver_is_not_starved():
     backlog = Backlog()
     assert all(len(cycle(backlog, 1000, capacity=10)) == 1000 for _ in range(50))
+
+
+def test_a_standing_clock_leaves_only_the_newest_messages_waiting():
+    backlog = Backlog()
+    for k in range(MAX_TABLES + 5):
+        backlog.add(ranges(1, k))
+    assert (backlog.shed, backlog.take().t[0]) == (5, 5)
