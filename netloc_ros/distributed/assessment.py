@@ -8,8 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from netloc_ros.arrays import Bools, Floats
+from netloc_ros.arrays import Bools, Floats, Ints
 from netloc_ros.distributed.fitting import Minimum
+from netloc_ros.distributed.search import misfits
 from netloc_ros.distributed.team import Team
 from netloc_ros.model.estimates import Estimates
 from netloc_ros.network import findings
@@ -22,11 +23,12 @@ from netloc_ros.network.problem import RangeProblem
 from netloc_ros.network.review import Review
 from netloc_ros.network.rigidity import Hold
 from netloc_ros.network.solution import Solution, completed
-from netloc_ros.network.verdict import Verdict, judge, structure
+from netloc_ros.network.verdict import judge, squared_distance, structure
 
 # The real ranges might favour a rival that the ideal ones reject, without a misfit large enough to
 # show. Doubting the noise by this factor calls such a node ambiguous.
 _CAUTION = 2.0
+_ELSEWHERE = 2.5**2  # squared Mahalanobis distance at which a place is outside the ellipse
 
 
 class Assessment:
@@ -38,9 +40,15 @@ class Assessment:
         self._review = review = _ideal_review(team, minimum, self._nodes)
         self._hold = structure(review.network, review.points, review.trusted)
         self.frame = self._spread(self._hold <= max(self._hold.min(), Hold.UNIQUE))
+        review.misfit = misfits(team, minimum)[self._nodes]
         self._least = local_covariances(review.fit.residuals) * review.fit.doubt / _CAUTION
         self._verdict = judge(review, self._hold, self._least)
-        review.misfit = misfits(team, minimum)[self._nodes]
+        self._relief = np.zeros_like(review.points[: review.network.free])
+
+    def note_relief(self, points: Floats) -> None:
+        """Take in where the nodes would be without the ranges that fit badly."""
+        moved = self._review.aligned(points[self._nodes]) - self._review.points
+        self._relief = moved[: len(self._relief)]
 
     @property
     def rivals(self) -> list[Move]:
@@ -52,11 +60,11 @@ class Assessment:
         team, network, site = self._team, self._review.network, self._team.site
         free, dim = self._nodes[: network.free], network.dim
         blocks = np.zeros((len(free), 3, 3))
-        verdict = self._verdict
-        if covariance is not None:
-            blocks[:, :dim, :dim] = self._review.fit.doubt * covariance[free]
-        strained = np.isin(free, team.network.widened(np.flatnonzero(misfits(team, minimum))))
-        verdict = Verdict(verdict.hold, verdict.rivalled, strained)
+        spread = self._least if covariance is None else self._review.fit.doubt * covariance[free]
+        blocks[:, :dim, :dim] = spread
+        dragged = squared_distance(self._relief, 2 * spread) > _ELSEWHERE
+        misfit = self._verdict.misfit | misfits(team, minimum)[free] | dragged
+        verdict = replace(self._verdict, misfit=misfit | ~np.isfinite(spread).all(axis=(1, 2)))
         blocks[(verdict.hold > Hold.MIRROR) | (covariance is None)] = np.nan
         points = team.plan.points(minimum.x)[self._nodes]
         position = network.in_world(points - network.outside(points))[: network.free]
@@ -79,12 +87,7 @@ class Assessment:
         return spread
 
 
-def misfits(team: Team, minimum: Minimum) -> Bools:
-    """The nodes, anchors too, whose real ranges do not fit."""
-    return minimum.findings.misfits(team.network.degree, team.site.robust)
-
-
-def _ideal_review(team: Team, minimum: Minimum, nodes: np.ndarray) -> Review:
+def _ideal_review(team: Team, minimum: Minimum, nodes: Ints) -> Review:
     network = team.network.among(np.isin(np.arange(len(team.network)), nodes))[0]
     points, found = team.plan.points(minimum.x)[nodes], minimum.findings
     shortest = 1e-6 * team.plan.typical_range

@@ -44,6 +44,11 @@ class Minimum:
     history: tuple[Iteration, ...]
     converged: bool
 
+    @property
+    def is_hopeless(self) -> bool:
+        """Whether it fits far worse than the stated noise allows."""
+        return self.model.noise.excess > _HOPELESS
+
 
 def prior_weights(team: Team, bias: BiasPrior | None) -> Floats:
     """The inverse variance of each cell's prior: rough anchors and biases have one."""
@@ -70,7 +75,7 @@ def fit(
 ) -> Steps[Minimum]:
     """Refine `x`. `before` is the model of a fit nearby, which carries on.
 
-    With `may_give_up` it ends early at a minimum far worse than the stated noise allows.
+    With `may_give_up` it ends early at a minimum that is hopeless.
     """
     model = before or (yield from _first_model(team, x))
     settled = before is not None or not (model.noise.extra or team.site.robust)
@@ -86,8 +91,9 @@ def fit(
         if final and (settled or not remaining):
             break
         model = learned
-        if may_give_up and model.noise.excess > _HOPELESS:
-            return Minimum(x, descent.cost, model, found, history, converged=False)
+        so_far = Minimum(x, descent.cost, model, found, history, converged=False)
+        if may_give_up and so_far.is_hopeless:
+            return so_far
     model = replace(model, redundancy=learned.redundancy)
     return Minimum(x, descent.cost, model, found, history, descent.converged)
 

@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from netloc_ros.arrays import Floats
-from netloc_ros.distributed.assessment import Assessment, misfits
+from netloc_ros.distributed.assessment import Assessment
 from netloc_ros.distributed.fitting import Minimum, fit
 from netloc_ros.distributed.listener import Listener
-from netloc_ros.distributed.locate import assessed, cold, despite, filled, in_standard_frame, mended
+from netloc_ros.distributed.locate import assessed, despite, in_standard_frame
 from netloc_ros.distributed.messages import Poll, Refresh, Remember
+from netloc_ros.distributed.search import cold, filled, mended, misfits
 from netloc_ros.distributed.survey import Surveyed, survey
 from netloc_ros.distributed.team import Steps, Team
 from netloc_ros.distributed.uncertainty import covariances
@@ -113,7 +114,7 @@ class Live:
         if self._from_nothing or grown or self._is_due(team):
             self._from_nothing, self._restarted, self._restart_links = False, self._cycles, links
             self.events["cold starts"] += 1
-            return (yield from cold(team))
+            return (yield from assessed(team, (yield from cold(team))))
         if self._state is None:
             minimum = yield from fit(team, (yield from filled(team, before)))
         else:

@@ -1,4 +1,4 @@
-"""A whole solve, as the leader: start, refine, repair what is folded, and report."""
+"""A whole solve, as the leader: deal out the links, search, review and report."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from netloc_ros.arrays import Bools, Floats
-from netloc_ros.distributed.assessment import Assessment, misfits
-from netloc_ros.distributed.descent import evaluate
-from netloc_ros.distributed.fitting import Minimum, fit, weigh
+from netloc_ros.distributed.assessment import Assessment
+from netloc_ros.distributed.descent import descend
+from netloc_ros.distributed.fitting import Minimum, weigh
+from netloc_ros.distributed.messages import Use
 from netloc_ros.distributed.part import readings_of
-from netloc_ros.distributed.patches import stitched
 from netloc_ros.distributed.plan import Plan
-from netloc_ros.distributed.relaxation import relax
-from netloc_ros.distributed.repair import applied, priced, proposals
+from netloc_ros.distributed.repair import applied, priced
+from netloc_ros.distributed.search import WORTHWHILE, cold, misfits, refit
 from netloc_ros.distributed.team import Steps, Team
 from netloc_ros.distributed.uncertainty import covariances
 from netloc_ros.model.estimates import Status
@@ -21,13 +21,11 @@ from netloc_ros.model.site import Site
 from netloc_ros.network.alignment import standard_frame
 from netloc_ros.network.bias import BiasPrior
 from netloc_ros.network.graph import Network
+from netloc_ros.network.problem import OPTIONS
 from netloc_ros.network.solution import Solution, completed
 from netloc_ros.network.warnings import wrong_unit_in
 
-_REPAIRS = 5
-_WORTHWHILE = 0.5  # of cost, which is a log-likelihood
-_NOISE_AS_STATED = 1.1
-_FEW = 0.1  # of the nodes; more that fit badly mean a wrong start, not a fold
+_REVIEWS = 5
 
 
 def solve_network(
@@ -37,7 +35,7 @@ def solve_network(
     team = yield from deal_out(network, site, agents)
     if team.idle[: network.free].all():
         return completed(None, network, site)
-    minimum, assessment = yield from cold(team)
+    minimum, assessment = yield from assessed(team, (yield from cold(team)))
     if not site.anchors:
         minimum = in_standard_frame(team, minimum, assessment.frame)
     blocks = (yield from covariances(team, minimum, assessment.frame)) if covariance else None
@@ -54,92 +52,29 @@ def deal_out(network: Network, site: Site, agents: Sequence[int]) -> Steps[Team]
     return team
 
 
-def cold(team: Team) -> Steps[tuple[Minimum, Assessment]]:
-    """From the disk relaxation and, unless the ranges confirm that, from patches as well."""
-    best = None
-    if team.network.is_anchor.any():
-        relaxed = yield from filled(team, team.network.known)
-        best = yield from fit(team, relaxed, may_give_up=True)
-        best = (yield from mended(team, best)) if best.converged else best
-    if best is None or not _is_convincing(team, best):
-        joined = yield from filled(team, (yield from stitched(team)))
-        other = yield from mended(team, (yield from fit(team, joined)))
-        best = other if best is None else (yield from better(team, best, other))
-    if not best.converged:
-        best = yield from _refit(team, best, best.x)
-    return (yield from assessed(team, best))
-
-
-def _is_convincing(team: Team, minimum: Minimum) -> bool:
-    """A learned noise level convinces of nothing: a false minimum inflates it until all fits."""
-    noise = minimum.model.noise
-    return noise.stated and noise.excess < _NOISE_AS_STATED and not misfits(team, minimum).any()
-
-
-def filled(team: Team, points: Floats) -> Steps[Floats]:
-    """A table of unknowns, with the relaxation's places for the points that are NaN."""
-    plan, network = team.plan, team.network
-    missing = np.isnan(points) & ~team.idle[: len(points)]
-    x = plan.table(points)
-    if not missing.any():
-        return np.nan_to_num(x)
-    x = yield from relax(team, x)
-    # Collapsed nodes coincide or line up, where no link has a slope to part them.
-    shake = 1e-3 * plan.typical_range * np.random.default_rng(0).normal(size=points.shape)
-    x[: len(network), : network.dim] += missing * shake
-    return x
-
-
-def mended(team: Team, best: Minimum, suspects: Bools | bool = False) -> Steps[Minimum]:
-    """Place `suspects` and the nodes that fit badly again, while they are few and that helps."""
-    for _ in range(_REPAIRS):
-        doubtful = misfits(team, best) | suspects
-        if doubtful.sum() > max(_FEW * len(doubtful), 5):
-            break
-        other = yield from _moved(team, best, doubtful)
-        if other is best and doubtful.any():
-            # Its neighbours may have folded with a node, and hold it there.
-            doubtful[team.network.widened(np.flatnonzero(doubtful))] = True
-            other = yield from _moved(team, best, doubtful)
-        if other is best:
-            break
-        best, suspects = other, False
-    return best
-
-
-def _moved(team: Team, best: Minimum, doubtful: Bools) -> Steps[Minimum]:
-    moves = yield from priced(team, best, (yield from proposals(team, best, doubtful)))
-    # Before its neighbours give way, even the right place for a node can look worse.
-    moves = [move for move in moves if move.excess < 0 or doubtful[move.nodes].any()]
-    if not moves:
-        return best
-    other = yield from _refit(team, best, applied(team, best.x, moves))
-    return (yield from better(team, best, other))
-
-
 def assessed(team: Team, best: Minimum) -> Steps[tuple[Minimum, Assessment]]:
     """Review a minimum, and take those of its rivals that the real ranges prefer."""
     assessment = Assessment(team, best)
-    for _ in range(_REPAIRS):
+    for _ in range(_REVIEWS):
         rivals = yield from priced(team, best, assessment.rivals)
-        if not (moves := [move for move in rivals if move.excess < -_WORTHWHILE]):
+        if not (moves := [move for move in rivals if move.excess < -WORTHWHILE]):
             break
-        best = yield from _refit(team, best, applied(team, best.x, moves))
+        best = yield from refit(team, best, applied(team, best.x, moves))
         assessment = Assessment(team, best)
+    if misfits(team, best).any():
+        assessment.note_relief((yield from _relieved(team, best)))
     return best, assessment
 
 
-def _refit(team: Team, before: Minimum, x: Floats) -> Steps[Minimum]:
-    minimum = yield from fit(team, x, before.model)
-    return replace(minimum, history=before.history + minimum.history)
-
-
-def better(team: Team, one: Minimum, other: Minimum) -> Steps[Minimum]:
-    """The first, unless the other costs less under the narrower of their noise models."""
-    yield from weigh(team, min(one.model, other.model, key=lambda model: model.noise.sigma))
-    first = yield from evaluate(team, one.x)
-    second = yield from evaluate(team, other.x)
-    return other if second.totals[0] < first.totals[0] - _WORTHWHILE else one
+def _relieved(team: Team, minimum: Minimum) -> Steps[Floats]:
+    """Where the nodes go without the links of those that fit badly."""
+    plan, links, misfit = team.plan, team.plan.network.links, misfits(team, minimum)
+    yield from weigh(team, minimum.model)
+    sound = team.used & ~misfit[links.a] & ~misfit[links.b]
+    yield from team.ask_each(lambda part: Use(sound[plan.links[part]]))
+    descent = yield from descend(team, minimum.x, OPTIONS)
+    yield from team.ask_each(lambda part: Use(team.used[plan.links[part]]))
+    return plan.points(descent.x)
 
 
 def in_standard_frame(team: Team, minimum: Minimum, frame: Bools) -> Minimum:

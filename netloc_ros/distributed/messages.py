@@ -154,6 +154,27 @@ class Compare:
     places: Floats
 
 
+@message(25)
+@dataclass(frozen=True)
+class Borrow:
+    """To one agent; `Values`: the points of these nodes, from the readings that it is lent."""
+
+    ids: Names
+    lenders: Ints
+    places: Floats  # in three dimensions; only anchors have their solved coordinates
+    anchors: Bools
+    robust: bool
+    stated: bool
+
+
+@message(26)
+@dataclass(frozen=True)
+class Lend:
+    """From one agent to another; `Values`: the readings among these nodes."""
+
+    ids: Names
+
+
 @message(30)
 @dataclass(frozen=True)
 class Try:

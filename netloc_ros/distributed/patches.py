@@ -3,11 +3,12 @@
 It succeeds where the disk relaxation cannot: outside the anchors' hull, and with no anchors.
 """
 
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
-from netloc_ros.arrays import Bools, Floats
+from netloc_ros.arrays import Bools, Floats, Ints
 from netloc_ros.distributed.messages import Sketch, Values
 from netloc_ros.distributed.part import Part
 from netloc_ros.distributed.team import Steps, Team
@@ -24,48 +25,62 @@ _MOST_PATCHES = 4
 _WORTH_A_PATCH = 0.15  # of a part's nodes; fewer are its fringe, which the neighbours place
 
 
+@dataclass(frozen=True)
+class Piece:
+    """Some links among numbered nodes, for the centralized solver."""
+
+    a: Ints
+    b: Ints
+    readings: Floats
+    places: Floats  # in three dimensions; only anchors have their solved coordinates
+    box: Floats
+    robust: bool
+    stated: bool
+
+    def solved(self, pending: Bools, anchors: Bools) -> tuple[Floats, Bools]:
+        """Rows of node and coordinates from the links of the pending nodes, and which are `ok`."""
+        ids, dim = tuple(map(str, range(len(self.places)))), self.box.shape[1]
+        measured, constant, relative = self.readings.T
+        ranges = Ranges(ids, 0 * measured, self.a, self.b, measured, np.nan * measured)
+        box = self.box.T.tolist() if anchors.any() else []
+        site = Site(
+            dimensions=dim,
+            anchors={ids[node]: tuple(self.places[node]) for node in np.flatnonzero(anchors)},
+            heights=dict(zip(ids, self.places[:, 2].tolist(), strict=True)),
+            bounds={axis: tuple(limits) for axis, limits in zip(AXES, box, strict=False)},
+            noise=Noise(median(constant) ** 0.5, median(relative)) if self.stated else None,
+            calibrate=False,
+            robust=self.robust,
+        )
+        links = pending[self.a] | pending[self.b]
+        estimates = solve(ranges[links], site, covariance=False).estimates
+        found = np.column_stack([list(map(int, estimates.ids)), estimates.position[:, :dim]])
+        return found, np.array([status is Status.OK for status in estimates.status])
+
+
 def sketch(part: Part, request: Sketch) -> Values:
     """As an agent: rows of patch number, node and coordinates."""
     heard = np.isin(np.arange(len(part.x)), np.append(part.a, part.b))
     anchors, rows = heard & request.anchors, [np.empty((0, 2 + part.dim))]
     pending = heard & ~anchors
+    readings = np.column_stack([part.range, part.known_noise.constant, part.known_noise.relative])
+    places = np.hstack([part.shape.prior[:, : part.dim], part.shape.unsolved])
+    piece = Piece(part.a, part.b, readings, places, part.shape.box, request.robust, request.stated)
     mostly_anchored = np.mean(anchors[part.a] | anchors[part.b]) > 0.5 if pending.any() else False
     if mostly_anchored or (pending.any() and anchors.sum() > part.dim):
-        found, sure = _solved(part, request, pending, anchors)
+        found, sure = piece.solved(pending, anchors)
         rows.append(np.column_stack([np.where(sure, _WORLD, _GUESS), found]))
         pending[found[sure, 0].astype(np.intp)] = False
     for patch in range(1, _MOST_PATCHES + 1):
         if pending.sum() < max(_WORTH_A_PATCH * heard.sum(), 1):
             break
-        found, sure = _solved(part, request, pending, np.zeros_like(anchors))
+        found, sure = piece.solved(pending, np.zeros_like(anchors))
         nodes = found[sure, 0].astype(np.intp)
         if not pending[nodes].any():
             break
         rows.append(np.column_stack([np.full(len(nodes), patch), found[sure]]))
         pending[nodes] = False
     return Values(np.vstack(rows))
-
-
-def _solved(part: Part, request: Sketch, pending: Bools, anchors: Bools) -> tuple[Floats, Bools]:
-    """Rows of node and coordinates from the links of the pending nodes, and which are `ok`."""
-    ids, links = tuple(map(str, range(len(part.x)))), pending[part.a] | pending[part.b]
-    nothing = np.full(len(links), np.nan)
-    ranges = Ranges(ids, np.zeros(len(links)), part.a, part.b, part.range, nothing)[links]
-    places = np.hstack([part.shape.prior[:, : part.dim], part.shape.unsolved])
-    box = part.shape.box.T.tolist() if anchors.any() else []
-    noise = Noise(median(part.known_noise.constant) ** 0.5, median(part.known_noise.relative))
-    site = Site(
-        dimensions=part.dim,
-        anchors={ids[node]: tuple(places[node]) for node in np.flatnonzero(anchors)},
-        heights=dict(zip(ids, places[:, 2].tolist(), strict=True)),
-        bounds={axis: tuple(limits) for axis, limits in zip(AXES, box, strict=False)},
-        noise=noise if request.stated else None,
-        calibrate=False,
-        robust=request.robust,
-    )
-    estimates = solve(ranges, site, covariance=False).estimates
-    found = np.column_stack([list(map(int, estimates.ids)), estimates.position[:, : part.dim]])
-    return found, np.array([status is Status.OK for status in estimates.status])
 
 
 def stitched(team: Team) -> Steps[Floats]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from netloc_ros.distributed import messages
 from netloc_ros.distributed.audit import audit
+from netloc_ros.distributed.borrowing import borrow, lend
 from netloc_ros.distributed.calls import Job
 from netloc_ros.distributed.listener import Listener
 from netloc_ros.distributed.messages import Assign, Done, Move, Reply, Use, Weigh
@@ -32,6 +33,8 @@ class Worker:
             messages.Place: lambda request: place(self.part, request),
             messages.Sketch: lambda request: sketch(self.part, request),
             messages.Compare: lambda request: compare(self.part, request),
+            messages.Borrow: lambda request: borrow(self.part, request),
+            messages.Lend: lambda request: lend(self.part, request),
             messages.Audit: lambda request: audit(self.part, request),
             messages.Try: lambda request: self._passes.attempt(request),
             messages.Eliminate: lambda request: self._passes.eliminate(request),

@@ -27,8 +27,12 @@ class Field:
         for _ in range(cycles):
             if ranges is not None:
                 self.swarm.hear(ranges)
-            self.swarm.run_until(lambda wanted=len(self.cycles) + 1: len(self.cycles) >= wanted)
+            self._finish_cycle()
         return self.cycles[-1].solution.estimates
+
+    def _finish_cycle(self):
+        done = len(self.cycles)
+        self.swarm.run_until(lambda: len(self.cycles) > done)
 
     def exact(self, extra=()):
         """All links at their true lengths, with one from each `extra` node to its 6 nearest."""

@@ -1,0 +1,120 @@
+"""As `network.search`, led over agents: from no guess to the best minimum."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from netloc_ros.arrays import Bools, Floats
+from netloc_ros.distributed.borrowing import region_around, solved_afresh
+from netloc_ros.distributed.descent import evaluate
+from netloc_ros.distributed.fitting import Minimum, fit, weigh
+from netloc_ros.distributed.patches import stitched
+from netloc_ros.distributed.relaxation import relax
+from netloc_ros.distributed.repair import applied, priced, proposals
+from netloc_ros.distributed.team import Steps, Team
+
+WORTHWHILE = 0.5  # of cost, which is a log-likelihood
+_REPAIRS = 5
+_NOISE_AS_STATED = 1.1
+_FEW = 0.1  # of the nodes; more that fit badly mean a wrong start, not a fold
+
+
+def cold(team: Team) -> Steps[Minimum]:
+    """From the disk relaxation; unless the ranges confirm that, from patches as well."""
+    found = []
+    if team.network.is_anchor.any():
+        found.append((yield from _refined(team, team.network.known)))
+    if not (found and _is_convincing(team, found[0])):
+        found.append((yield from _refined(team, (yield from stitched(team)))))
+    gain = (yield from lead(team, found[-1], found[0])) if len(found) > 1 else np.inf
+    best = found[-1] if gain > WORTHWHILE else found[0]
+    confirmed = _is_convincing(team, best) or (not team.stated and abs(gain) < WORTHWHILE)
+    if not confirmed or misfits(team, best).any():
+        best = yield from _unfolded(team, best)
+    return best if best.converged else (yield from refit(team, best, best.x))
+
+
+def filled(team: Team, points: Floats) -> Steps[Floats]:
+    """A table of unknowns, with the relaxation's places for the points that are NaN."""
+    missing = np.isnan(points) & ~team.idle[: len(points)]
+    x = team.plan.table(points)
+    if not missing.any():
+        return np.nan_to_num(x)
+    x = yield from relax(team, x)
+    # Collapsed nodes coincide or line up, where no link has a slope to part them.
+    shake = 1e-3 * team.plan.typical_range * np.random.default_rng(0).normal(size=points.shape)
+    team.plan.points(x)[:] += missing * shake
+    return x
+
+
+def mended(team: Team, best: Minimum, suspects: Bools | bool = False) -> Steps[Minimum]:
+    """Place `suspects` and the nodes that fit badly again, while they are few and that helps."""
+    for _ in range(_REPAIRS):
+        doubtful = misfits(team, best) | suspects
+        if doubtful.sum() > max(_FEW * len(doubtful), 5):
+            break
+        other = yield from _moved(team, best, doubtful)
+        if other is best and doubtful.any():
+            # Its neighbours may have folded with a node, and hold it there.
+            doubtful[team.network.widened(np.flatnonzero(doubtful))] = True
+            other = yield from _moved(team, best, doubtful)
+        if other is best:
+            break
+        best, suspects = other, False
+    return best
+
+
+def misfits(team: Team, minimum: Minimum) -> Bools:
+    """The nodes, anchors too, whose ranges do not fit."""
+    return minimum.findings.misfits(team.network.degree, team.site.robust)
+
+
+def refit(team: Team, before: Minimum, x: Floats) -> Steps[Minimum]:
+    """Go on from `x`, with the model and the history of a minimum nearby."""
+    minimum = yield from fit(team, x, before.model)
+    return replace(minimum, history=before.history + minimum.history)
+
+
+def lead(team: Team, one: Minimum, other: Minimum) -> Steps[float]:
+    """By how much `one` costs less, under the narrower of their noise models."""
+    yield from weigh(team, min(one.model, other.model, key=lambda model: model.noise.sigma))
+    first = yield from evaluate(team, one.x)
+    second = yield from evaluate(team, other.x)
+    return float(second.totals[0] - first.totals[0])
+
+
+def _refined(team: Team, points: Floats) -> Steps[Minimum]:
+    minimum = yield from fit(team, (yield from filled(team, points)), may_give_up=True)
+    return minimum if minimum.is_hopeless else (yield from mended(team, minimum))
+
+
+def _is_convincing(team: Team, minimum: Minimum) -> bool:
+    """A learned noise level convinces of nothing: a false minimum inflates it until all fits."""
+    noise = minimum.model.noise
+    return noise.stated and noise.excess < _NOISE_AS_STATED and not misfits(team, minimum).any()
+
+
+def _moved(team: Team, best: Minimum, doubtful: Bools) -> Steps[Minimum]:
+    moves = yield from priced(team, best, (yield from proposals(team, best, doubtful)))
+    # Before its neighbours give way, even the right place for a node can look worse.
+    moves = [move for move in moves if move.excess < 0 or doubtful[move.nodes].any()]
+    if not moves:
+        return best
+    other = yield from refit(team, best, applied(team, best.x, moves))
+    return other if (yield from lead(team, other, best)) > WORTHWHILE else best
+
+
+def _unfolded(team: Team, best: Minimum) -> Steps[Minimum]:
+    """Have the regions that fit worst solved afresh, one after another."""
+    tried = team.idle[: len(team.network), 0].copy()
+    for _ in range(_REPAIRS):
+        strain = np.where(tried, -1.0, best.findings.misfit[:, 0] / (team.network.degree + 1))
+        strain += strain.max() * (misfits(team, best) & ~tried)
+        region = region_around(team, int(strain.argmax()))
+        other = yield from fit(team, (yield from solved_afresh(team, best.x, region)))
+        if (yield from lead(team, other, best)) > WORTHWHILE:
+            best = other
+        tried |= region
+        if tried.all() or not (misfits(team, best) & ~tried).any():
+            break
+    return best
