@@ -53,6 +53,8 @@ def run(arguments: argparse.Namespace) -> None:
     site = {"version": VERSION, "dimensions": 3 if np.ptp(heights) > FLAT else 2}
     print(to_yaml(site | ({"sources": found.sources} if found.sources else {})), end="")
     print(_anchors(anchors, heard))
+    if site["dimensions"] == 2:
+        print("# height: 0.0  # set this to the tags' z: ranges are slant ranges")
     if odometry:
         print(_comment([f"To use odometry ({', '.join(odometry)}), say which tag rides on it:"]))
         tag = next((node for node in heard if node not in anchors), heard[0])
