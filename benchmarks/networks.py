@@ -64,8 +64,9 @@ class Case:
         """Where LM ends when started at the truth, and which nodes the graph makes unique."""
         network = self.network
         fit = fit_from(network, self.site, self.truth, quiet)
-        trusted = trust(fit.frozen, self.truth, np.ones(len(network), dtype=bool)).anchored
-        return fit.points, (structure(network, self.truth, trusted) == Hold.UNIQUE)[: network.free]
+        found = trust(fit.frozen, self.truth, np.ones(len(network), dtype=bool))
+        hold = structure(network, self.truth, found.anchored, found.bodies)
+        return fit.points, (hold == Hold.UNIQUE)[: network.free]
 
     def rmsd(self, points: Floats) -> float:
         free = self.network.free

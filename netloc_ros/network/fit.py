@@ -97,6 +97,8 @@ def fit_from(
 
     # Reweighting converges only linearly, so its last digits are slow, and worth nothing.
     fine = replace(OPTIONS, least_decrease=2e-3) if site.robust else OPTIONS
+    if network.well_anchored:
+        fine = replace(fine, cost_tolerance=3e-5)  # what gain is left is spread over many nodes
     settled = before is not None or not (noise.extra or site.robust)
     for remaining in reversed(range(_ROUNDS)):
         final = settled or not remaining

@@ -74,6 +74,11 @@ class Network:
         return median(self.links.range)
 
     @cached_property
+    def well_anchored(self) -> bool:
+        """Whether anchors are so many that the network has no soft, large-scale motions."""
+        return bool(self.is_anchor.mean() > 0.05)
+
+    @cached_property
     def is_bounded(self) -> bool:
         return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
 
@@ -174,10 +179,11 @@ def build_network(ranges: Ranges, site: Site, also: Iterable[str] = ()) -> Netwo
     ids += [node for node in names if node in exact]
     index = {node: k for k, node in enumerate(ids)}
     number = np.array([index.get(node, 0) for node in ranges.ids], dtype=np.intp)
-    coordinates = np.array([site.known_coordinates(node) for node in ids], float).reshape(-1, 3)
-    sigma = np.array(
-        [site.anchor_sigma.get(node, 0.0) if node in site.anchors else np.inf for node in ids]
-    )
+    coordinates, sigma = np.zeros((len(ids), 3)), np.full(len(ids), np.inf)
+    coordinates[:, 2] = (site.height or 0.0) * (site.dimensions < 3)
+    for node in index.keys() & {*site.anchors, *site.heights}:
+        coordinates[index[node]] = site.known_coordinates(node)
+        sigma[index[node]] = site.anchor_sigma.get(node, 0.0) if node in site.anchors else np.inf
     dim, is_anchor = site.dimensions, np.isfinite(sigma)
     origin = coordinates[is_anchor, :dim].mean(axis=0) if is_anchor.any() else np.zeros(dim)
     lower, upper = site.box()

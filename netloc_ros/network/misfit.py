@@ -1,5 +1,7 @@
 """Where a solution disagrees with its ranges by more than the noise explains."""
 
+from typing import Any
+
 import numpy as np
 
 from netloc_ros.arrays import Bools, Floats
@@ -16,23 +18,42 @@ def wild_links(fit: Fit) -> Bools:
     return (_squares(fit) > _WILD**2) & is_robust
 
 
-def misfit_nodes(fit: Fit) -> Bools:
-    """Nodes, anchors too, whose links as a whole fit far worse than those of the others."""
+def misfits(fit: Fit) -> tuple[Bools, Bools]:
+    """Nodes whose own links fit far worse than the rest, and nodes whose neighbourhoods do.
+
+    The second kind finds a crease whose strain is shared too widely for any one node to show it.
+    """
     network, squares = fit.residuals.problem.network, _squares(fit)
     mean, variance = 1.0, 2.0
     if not isinstance(fit.residuals.problem.loss, Squared):
         # Blocked links are everywhere in some sites; only a crowd of them marks a fold.
         squares = np.minimum(squares, _CLIP)
         mean, variance = max(squares.mean(), 1.0), max(squares.var(), 2.0)
-    links, degree = network.links, np.maximum(network.degree, 1)
-    total = np.bincount(links.a, squares, len(network)) + np.bincount(
-        links.b, squares, len(network)
+    a, b, size = network.links.a, network.links.b, len(network)
+    total = np.bincount(a, squares, size) + np.bincount(b, squares, size)
+
+    def around(values: Any) -> Any:
+        return values + np.bincount(a, values[b], size) + np.bincount(b, values[a], size)
+
+    def surprising(total: Any, count: Any, variance: float) -> Bools:
+        # Wilson and Hilferty's cube root makes such a sum nearly normal.
+        skew = variance / (9 * count * mean**2)
+        return np.cbrt(total / (count * mean)) - 1 + skew > np.sqrt(2 * np.log(10 * size) * skew)
+
+    degree = np.maximum(network.degree, 1)
+    # Most links of a neighbourhood are counted from both ends.
+    return surprising(total, degree, variance), surprising(
+        around(total), around(degree), 2 * variance
     )
-    # Wilson and Hilferty's cube root makes such a sum nearly normal.
-    skew = variance / (9 * degree * mean**2)
-    surprise = (np.cbrt(total / (degree * mean)) - 1 + skew) / np.sqrt(skew)
-    misfit: Bools = surprise > np.sqrt(2 * np.log(10 * len(network)))
-    return misfit
+
+
+def hidden_outlier_factor(fit: Fit) -> float:
+    """By how much variances must grow for the wild links that no other link could expose."""
+    if isinstance(fit.residuals.problem.loss, Squared):
+        return 1.0
+    squares = np.minimum(_squares(fit), 25.0)
+    exposed = max(fit.redundancy, 1.0) / len(squares)
+    return 1 + max(1 - exposed, 0.0) * max(float(squares.mean()) / exposed - 1, 0.0)
 
 
 def _squares(fit: Fit) -> Floats:

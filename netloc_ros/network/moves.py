@@ -14,6 +14,7 @@ _STAGE = replace(
     OPTIONS, max_iterations=6, cost_tolerance=0.0, least_decrease=1e-3, initial_damping=1e-5
 )
 _STAGES = 4
+_LARGE = 8000  # link ends; such a move is solved alone, since a batch is factored directly
 _HOPELESS = 20.0
 
 
@@ -28,6 +29,14 @@ class Move:
 
 def settled(problem: RangeProblem, points: Floats, moves: Sequence[Move]) -> list[Move]:
     """Run LM from each move, the other nodes held at `points`. Hopeless ones stop early."""
+    degree = problem.network.degree
+    large = [degree[move.nodes].sum() > _LARGE for move in moves]
+    batches = [[move] for move, alone in zip(moves, large, strict=True) if alone]
+    batches.append([move for move, alone in zip(moves, large, strict=True) if not alone])
+    return [move for batch in batches for move in _settled(problem, points, batch)]
+
+
+def _settled(problem: RangeProblem, points: Floats, moves: Sequence[Move]) -> list[Move]:
     done: list[Move] = []
     for _ in range(_STAGES):
         if not moves:

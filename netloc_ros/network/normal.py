@@ -104,7 +104,7 @@ class Normal:
     def step(self, damping: float) -> Floats:
         layout, shift = self.layout, self.prior + damping
         step = self._gauss_newton(shift)
-        if layout.size <= DENSE or layout.direct:
+        if layout.size <= DENSE or layout.direct or layout.network.well_anchored:
             return step
         if layout.recent_steps and layout.network.dim > 1:
             step = self._best_blend(np.array([step, *layout.recent_steps]), shift)

@@ -15,6 +15,7 @@ from netloc_ros.network.starts.propagate import grow
 from netloc_ros.network.trust import spread
 
 _WORTH_TRYING = 30.0  # cost of a flip before the neighbours give way
+_SLID_LINKS = 20_000
 _REGROWN = 300
 _STALLS = 15
 _SLIDING = 30  # free nodes; fewer are restarted as a whole
@@ -77,9 +78,10 @@ def slips(problem: RangeProblem, points: Floats) -> Iterator[Move]:
     stars, here = Stars(problem, points, anchors), points[anchors]
     there = stars.descend(stars.mirror(here))
     excess = np.where(stars.apart(here, there), stars.cost(there) - stars.cost(here), np.inf)
+    most = min(20 * network.free // len(anchors), int(_SLID_LINKS / network.degree.mean()))
     for k in np.argsort(excess)[: min(8, np.count_nonzero(excess < 0.5 * _WORTH_TRYING))]:
         hops = np.linalg.norm(points[: network.free] - here[k], axis=1) / network.typical_range
-        nodes = np.sort(np.argsort(hops)[: 20 * network.free // len(anchors)][:1500])
+        nodes = np.sort(np.argsort(hops)[:most])
         share = np.clip(1.2 - 1.2 * hops[nodes] / max(hops[nodes].max(), 1e-9), 0, 1)
         yield Move(nodes, points[nodes] + share[:, None] * (here[k] - there[k]))
 

@@ -11,7 +11,7 @@ from netloc_ros.network import proposals
 from netloc_ros.network.alignment import best_plane, fit_motion, mirrored
 from netloc_ros.network.fit import Fit
 from netloc_ros.network.graph import members_of
-from netloc_ros.network.misfit import misfit_nodes, wild_links
+from netloc_ros.network.misfit import misfits, wild_links
 from netloc_ros.network.moves import Move, settled, shaken
 from netloc_ros.network.silence import Silence
 from netloc_ros.network.trust import trust
@@ -29,16 +29,17 @@ class Review:
     def __init__(self, fit: Fit) -> None:
         self.fit, self.problem, self.points = fit, fit.frozen, fit.points
         self.network = self.problem.network
-        self.misfit = misfit_nodes(fit)
-        self._trust = trust(self.problem, self.points, ~self.misfit)
-        self.trusted = self._trust.anchored
+        self.misfit, creased = misfits(fit)
+        self.tense = self.misfit | creased
+        self._trust = trust(self.problem, self.points, ~self.tense)
+        self.trusted, self.bodies = self._trust.anchored, self._trust.bodies
         self.rivals: list[Move] = []
         self.unconfirmed = False  # it does not fit, and no second start came to the same minimum
 
     @cached_property
     def strained(self) -> Bools:
-        """Free nodes that fit badly, or have a neighbour that does."""
-        strained = np.zeros(len(self.network), dtype=bool)
+        """Free nodes in or beside a place that fits badly."""
+        strained = self.tense.copy()
         strained[self.network.widened(np.flatnonzero(self.misfit))] = True
         strained[self.network.free :] = False
         return strained
@@ -52,7 +53,7 @@ class Review:
     @property
     def fits(self) -> bool:
         """Whether the ranges fit everywhere."""
-        return not self.misfit.any() and self.fit.noise.excess < 1.1
+        return not self.tense.any() and self.fit.noise.excess < 1.1
 
     def mirror_images(self, rng: np.random.Generator) -> list[Move]:
         """The cheap and likely moves."""
@@ -93,7 +94,7 @@ class Review:
         centres = centres[np.argsort(~self.misfit[centres], kind="stable")]
         windows = proposals.windows(network, centres[: 10 * _WINDOWS], 30)[:_WINDOWS]
         moves += shaken(problem, points, windows, 0.7 * network.typical_range, rng)
-        if self.misfit.any():
+        if self.tense.any():
             moves += proposals.regrown(problem, points, self.strained, ~self._trust.solid, rng)
         return moves
 

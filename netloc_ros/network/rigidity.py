@@ -6,6 +6,8 @@ lengths moves it. It is unique if the stress matrix of a random equilibrium stre
 redundantly rigid and 3-connected.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
 from enum import IntEnum
 from typing import Any
 
@@ -64,6 +66,36 @@ def holds(
     hold[~fixed & (network.degree < network.dim)] = Hold.FEW_LINKS
     part = network.groups(np.ones(len(network), dtype=bool))
     hold[~np.isin(part, part[fixed])] = Hold.DISCONNECTED
+    return hold
+
+
+def holds_with_bodies(
+    network: Network, fixed: Bools, sided: Bools | None, bodies: Sequence[Ints]
+) -> Ints:
+    """The same, and far quicker, given sets of nodes that are known to have just one shape.
+
+    Each such body shrinks to a simplex, to which the nodes that meet the outside are tied.
+    """
+    a, b, size = network.links.a, network.links.b, len(network)
+    outer, times = np.ones(len(a), dtype=bool), np.zeros(size, dtype=np.intp)
+    for body in bodies:
+        member = np.bincount(body, minlength=size) > 0
+        outer &= ~(member[a] & member[b])
+        times += member
+    kept = fixed | (times != 1) | (False if sided is None else sided)
+    kept[a[outer]] = kept[b[outer]] = True
+    bases = [body[np.argsort(-network.degree[body])[: network.dim + 1]] for body in bodies]
+    kept[np.concatenate(bases)] = True
+    pairs = [np.column_stack([a[outer], b[outer]])]
+    for body, base in zip(bodies, bases, strict=True):
+        pairs.append(np.array(np.meshgrid(body[kept[body]], base)).reshape(2, -1).T)
+    a, b = np.unique(np.sort(np.vstack(pairs), axis=1), axis=0).T
+    links = replace(network.links[np.zeros(len(a), dtype=np.intp)], a=a, b=b)[a != b]
+    hold = np.zeros(size, dtype=np.intp)
+    small = replace(network, links=links).among(kept)[0]
+    hold[kept] = holds(small, fixed[kept], None if sided is None else sided[kept])
+    for body, base in zip(bodies, bases, strict=True):
+        hold[body[~kept[body]]] = hold[base].max()
     return hold
 
 

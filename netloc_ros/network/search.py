@@ -24,7 +24,8 @@ from netloc_ros.network.starts.stitch import stitch_start
 from netloc_ros.solver.losses import Cauchy, Squared
 
 _REPAIRS = 8
-_UNFOLDING = 6e7  # links times iterations
+_UNFOLDING = 2e7  # links times iterations
+_CONFIRMED = 100_000  # links
 _PATCHWORK = 150  # nodes from which a network is stitched from patches
 
 
@@ -46,8 +47,15 @@ class Search:
         self._progress("finding a start", 0.0)
         first, *others = self._starts()
         best, in_vain = self._repaired(self._review(first(self.network.known))), 0
-        for start in others:
-            if best.convincing or in_vain >= (2 if best.fits else 4):
+        # Trust can leak through a crease. Where few anchors would expose that, and the network
+        # is not so large that time forbids it, an independent start has to agree.
+        confirm = (
+            self.network.free >= _PATCHWORK
+            and len(self.network.links) < _CONFIRMED
+            and not self.network.well_anchored
+        )
+        for k, start in enumerate(others):
+            if (best.convincing and (k or not confirm)) or in_vain >= (2 if best.fits else 4):
                 break
             self._progress("trying another start", 0.0)
             before, other = best, self._review(start(best.points))
@@ -62,6 +70,10 @@ class Search:
             in_vain = 0 if lead(best, before) > AS_GOOD else in_vain + 1
         best.unconfirmed = bool(others) and not best.fits and self.network.free >= _PATCHWORK
         return best
+
+    def quick(self) -> Review:
+        """The first start alone."""
+        return self._repaired(self._review(self._starts()[0](self.network.known)), thorough=False)
 
     def cold(self) -> Review:
         """From the start that the site names. Only `auto` repairs; the others ask its opinion."""
@@ -145,11 +157,12 @@ class Search:
             ]
         return [
             lambda _: stitch_start(network),
+            lambda _: stitch_start(network, seed=1, coarseness=0.6),
             self._unfolded,
-            lambda _: stitch_start(network, seed=1, coarseness=0.5),
+            lambda _: stitch_start(network, seed=2, coarseness=1.5),
             self._unfolded,
             lambda _: mds_start(network),
-            *[self._unfolded] * int(min(8, _UNFOLDING / 2000 // len(network.links))),
+            *[self._unfolded] * int(min(8, _UNFOLDING / 1000 // len(network.links))),
         ]
 
     def _unfolded(self, points: Floats) -> Floats:

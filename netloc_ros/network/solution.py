@@ -14,6 +14,7 @@ from netloc_ros.network.covariance import covariances, local_covariances
 from netloc_ros.network.fit import Fit
 from netloc_ros.network.graph import Network
 from netloc_ros.network.links import median
+from netloc_ros.network.misfit import hidden_outlier_factor
 from netloc_ros.network.noise import ASSUMED_SIGMA
 from netloc_ros.network.normal import DENSE
 from netloc_ros.network.review import Review
@@ -52,11 +53,12 @@ def conclude(review: Review, site: Site, covariance: bool) -> Solution:
     """The solution for the free nodes of the reviewed network."""
     network, fit = review.network, review.fit
     free, dim = network.free, network.dim
-    hold = structure(network, review.points, review.trusted)
+    hold = structure(network, review.points, review.trusted, review.bodies)
     if covariance or free * dim <= DENSE:
-        blocks = fit.doubt * covariances(fit.residuals, hold <= max(hold.min(), Hold.UNIQUE))
+        blocks = covariances(fit.residuals, hold <= max(hold.min(), Hold.UNIQUE))
     else:
-        blocks = fit.doubt * local_covariances(fit.residuals)
+        blocks = local_covariances(fit.residuals)
+    blocks *= fit.doubt * hidden_outlier_factor(fit)
     verdict = judge(review, hold, blocks)
     full = np.zeros((free, 3, 3))
     full[:, :dim, :dim] = blocks

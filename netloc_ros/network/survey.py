@@ -84,17 +84,16 @@ def _with_radio_offsets(fit: Fit) -> Network:
 def _at_odds_with_shape(review: Review, site: Site) -> Iterator[Suspects]:
     """If the fit is poor, solve with no anchors and see which of them the shape cannot meet."""
     network, dim, noise = review.network, review.network.dim, review.fit.noise
-    coarse = noise.extra and noise.sigma > 0.03 * network.typical_range
+    small = len(network.links) < _SMALL
+    coarse = small and noise.extra and noise.sigma > 0.03 * network.typical_range
     anchors = np.flatnonzero(network.is_anchor & (network.degree > dim))
-    if (
-        not (review.misfit.any() or noise.excess > 1.5 or coarse)
-        or not dim < len(anchors) <= _FEW_ANCHORS
-    ):
+    tense = review.tense[network.half_links(anchors)[1]].any() or review.tense[anchors].any()
+    if not (tense or noise.excess > 1.5 or coarse) or not dim < len(anchors) <= _FEW_ANCHORS:
         return
     loose = network.unanchored()
     if len(network.links) < dim * len(network) + 5 or loose.groups(loose.degree > 0).any():
         return
-    shape = Search(loose, site, quiet).auto()
+    shape = Search(loose, site, quiet).quick()
     known = network.known[anchors]
     tolerance = (
         4 * shape.fit.noise.sigma

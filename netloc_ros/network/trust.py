@@ -27,6 +27,7 @@ class Trust:
     anchored: Bools  # trusted from the anchors on; with none, the largest body
     solid: Bools  # those, and nodes in bodies that are sound but might flip as a whole
     core: Bools  # the largest single body
+    bodies: tuple[Ints, ...]  # those that the anchors do not hold
 
 
 def trust(problem: RangeProblem, points: Floats, usable: Bools) -> Trust:
@@ -35,6 +36,7 @@ def trust(problem: RangeProblem, points: Floats, usable: Bools) -> Trust:
     has_anchors = network.is_anchor.any()
     anchored = spread(problem, points, network.is_anchor, usable)
     unseen, solid, core = usable & ~anchored, anchored.copy(), np.zeros_like(anchored)
+    bodies = []
     for _ in range(_SEEDS + len(network) // 200):
         if unseen.sum() < (_WORTH_A_SEED if has_anchors or core.any() else 1):
             break
@@ -48,12 +50,15 @@ def trust(problem: RangeProblem, points: Floats, usable: Bools) -> Trust:
             elif _holds(problem, points[body & core]):
                 body = spread(problem, points, core | body, usable)
             core = max(core, body, key=np.count_nonzero)
-            solid |= body & (body.sum() > 2 * network.dim + 2)
+            if body.sum() > 2 * network.dim + 2:
+                solid |= body
+                bodies.append(np.flatnonzero(body))
         unseen &= ~body
     anchored = anchored if has_anchors else core
     if np.count_nonzero(anchored & ~network.is_anchor) > 0.5 * core.sum():
         core = anchored
-    return Trust(anchored, solid | anchored, core if core.any() else anchored)
+    loose = tuple(body for body in bodies if not anchored[body].all())
+    return Trust(anchored, solid | anchored, core if core.any() else anchored, loose)
 
 
 def spread(

@@ -1,5 +1,6 @@
 """Each node's status, from the graph, from rival placements and from how the ranges fit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from netloc_ros.network.alignment import best_plane, mirrored
 from netloc_ros.network.graph import Network, members_of
 from netloc_ros.network.misfit import wild_links
 from netloc_ros.network.review import Review
-from netloc_ros.network.rigidity import Hold, holds
+from netloc_ros.network.rigidity import Hold, holds, holds_with_bodies
 from netloc_ros.network.trust import simplex
 
 _ELSEWHERE = 2.5**2  # squared Mahalanobis distance at which a rival is outside the ellipse
@@ -33,12 +34,19 @@ class Verdict:
         )
 
 
-def structure(network: Network, points: Floats, trusted: Bools) -> Ints:
-    """Each node's `Hold`, given the trusted ones and the bounds."""
+def structure(
+    network: Network, points: Floats, trusted: Bools, bodies: Sequence[Ints] = ()
+) -> Ints:
+    """Each node's `Hold`, given the trusted ones, the bodies of `trust.Trust` and the bounds."""
     if trusted.all():
         return np.full(len(network), Hold.UNIQUE, dtype=np.intp)
     if trusted.any():
-        return holds(network, trusted, _sided(network, points, trusted))
+        sided = _sided(network, points, trusted)
+        return (
+            holds_with_bodies(network, trusted, sided, bodies)
+            if bodies
+            else holds(network, trusted, sided)
+        )
     # With no anchor and no simplex of links, the best-linked nodes have to name the frame.
     frame = np.zeros(len(network), dtype=bool)
     frame[simplex(network, points, ~frame)] = True
@@ -80,7 +88,7 @@ def judge(review: Review, hold: Ints, covariance: Floats) -> Verdict:
     sound = ~(wild_links(review.fit) | review.misfit[links.a] | review.misfit[links.b])
     if not sound.all():
         rest = replace(network, links=links[sound])
-        misfit |= (structure(rest, review.points, review.trusted) > hold)[:free]
+        misfit |= (structure(rest, review.points, review.trusted, review.bodies) > hold)[:free]
         if review.misfit.any() and sound.any():
             relieved = review.problem.on(rest, np.flatnonzero(sound)).minimize(review.points)
             moved = review.aligned(relieved.evaluation.points) - review.points

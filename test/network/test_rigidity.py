@@ -2,12 +2,16 @@ from itertools import combinations
 
 import networkx as nx
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support.networks import SQUARE, scatter, stated, statuses, warning
 
+from netloc_ros.network.fit import fit_at
 from netloc_ros.network.graph import build_network
-from netloc_ros.network.rigidity import Hold, holds
+from netloc_ros.network.rigidity import Hold, holds, holds_with_bodies
+from netloc_ros.network.solution import in_frame
+from netloc_ros.network.trust import trust
 
 
 def is_rigid(graph):
@@ -29,6 +33,21 @@ def test_in_2d_unique_means_redundantly_rigid_and_three_connected(size, density,
     redundant = all(is_rigid(nx.restricted_view(graph, [], [edge])) for edge in graph.edges)
     assert (hold.max() <= Hold.MIRROR) == is_rigid(graph)
     assert (hold.max() == Hold.UNIQUE) == (redundant and nx.node_connectivity(graph) >= 3)
+
+
+@pytest.mark.parametrize(("anchors", "seed"), [(1, 0), (2, 0), (2, 1), (2, 2), (3, 0)])
+def test_shrinking_bodies_changes_no_verdict(anchors, seed):
+    points = scatter(150, (20, 12), seed)
+    case = stated(points[anchors:], points[:anchors], reach=2.5)
+    everyone = build_network(case.ranges, case.site)
+    network = everyone.among(in_frame(everyone, case.site))[0]
+    truth = np.array([case.truth[node][:2] for node in network.ids]) - network.origin
+    found = trust(
+        fit_at(network, case.site, truth).frozen, truth, np.ones(len(network), dtype=bool)
+    )
+    assert found.bodies
+    shrunk = holds_with_bodies(network, found.anchored, None, found.bodies)
+    np.testing.assert_array_equal(shrunk, holds(network, network.is_anchor))
 
 
 def clique(*nodes):

@@ -24,9 +24,7 @@ _ANCHOR_PULL = 100.0
 def stitch_start(network: Network, seed: int = 0, coarseness: float = 1.0) -> Floats:
     """Each patch is a cell of nearby nodes, with their neighbours."""
     # Small patches follow bends better, but overlap more, which a large network pays for in time.
-    cell = int(
-        coarseness * max(20, network.degree.mean()) * (1 if len(network.links) < 50_000 else 2)
-    )
+    cell = int(coarseness * max(20, network.degree.mean()) * (1 + 2 * _is_large(network)))
     rng = np.random.default_rng(seed)
     part = network.groups(np.ones(len(network), dtype=bool))
     patches = _Patches(network, _cells(network, part, cell, rng))
@@ -41,6 +39,10 @@ def stitch_start(network: Network, seed: int = 0, coarseness: float = 1.0) -> Fl
     return springs_of(network).relax(
         np.where(network.is_anchor[:, None], network.known, points), 25
     )
+
+
+def _is_large(network: Network) -> bool:
+    return len(network.links) > 100_000
 
 
 def _turns_onto_anchors(network: Network, points: Floats, part: Ints) -> Floats:
@@ -91,8 +93,8 @@ class _Patches:
         length = np.repeat(network.level_range, np.diff(both_a.indptr))
         points = embed_parts(a, b, length, self.patch, network.dim + 1, 3 * network.dim + 2)
         springs = Springs(a, b, length, np.ones(len(points), dtype=bool), network.typical_range)
-        points = springs.relax(points, 25, flatten_to=network.dim)
-        return springs.relax(points, 10)
+        points = springs.relax(points, 16 if _is_large(network) else 40, flatten_to=network.dim)
+        return springs.relax(points, 6)
 
     def orientations(self, local: Floats) -> Floats:
         """The turn of each patch that makes all overlaps agree best."""
