@@ -5,7 +5,6 @@ import shutil
 import subprocess
 import sys
 import venv
-from pathlib import Path
 
 import pytest
 
@@ -34,7 +33,8 @@ def prefix(tmp_path):
     """A new environment that borrows this one's dependencies, but does not see the checkout."""
     folder = tmp_path / "environment"
     venv.create(folder, symlinks=True)
-    borrowed = [path for path in sys.path if path and Path(path) not in (ROOT, ROOT / "test")]
+    paths = run(sys.executable, "-c", "import sys; print(*sys.path, sep='\\n')", cwd=tmp_path)
+    borrowed = [path for path in paths.splitlines() if path.endswith("-packages")]
     (next(folder.glob("lib/*/site-packages")) / "borrowed.pth").write_text("\n".join(borrowed))
     return folder
 
