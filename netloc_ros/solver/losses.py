@@ -59,3 +59,25 @@ class Cauchy:
     def weight(self, residual: Floats) -> Floats:
         weight: Floats = 1.0 / (1.0 + (residual / self.width) ** 2)
         return weight
+
+
+@dataclass(frozen=True)
+class SkewedCauchy:
+    """Cauchy's loss with one width for negative residuals and another for positive ones."""
+
+    below: float
+    above: float
+
+    def cost(self, residual: Floats) -> Floats:
+        width = self._squared_width(residual)
+        cost: Floats = 0.5 * width * np.log1p(residual * residual / width)
+        return cost
+
+    def weight(self, residual: Floats) -> Floats:
+        width = self._squared_width(residual)
+        weight: Floats = width / (width + residual * residual)
+        return weight
+
+    def _squared_width(self, residual: Floats) -> Floats:
+        width: Floats = self.above**2 + (residual < 0) * (self.below**2 - self.above**2)
+        return width

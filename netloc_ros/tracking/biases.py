@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from netloc_ros.arrays import Floats, Ints
+from netloc_ros.arrays import Bools, Floats, Ints
 from netloc_ros.tracking import parameters as kinds
 from netloc_ros.tracking.columns import locate
 from netloc_ros.tracking.observations import Observations
@@ -15,6 +15,10 @@ _IDLE_LINK = 2 * kinds.LINK_WANDER.memory
 _IDLE_RADIO = 30.0  # seconds
 _SAVED_SHARE = 0.3  # of the usual doubt, when a saved calibration has been taken off already
 _DOUBT_ON_RETURN = 4.0  # a radio comes back without its correlations, so with a wider variance
+# Seconds in which an offset drifts by the size of the links' own errors.
+_RADIO_MULTIPATH = 10.0
+_SHARED_MULTIPATH = 1.0
+_TAILS = 2.0  # degrees of freedom of the priors: most radios are nearly right, and some far off
 _LEAST_LINK_SIGMA = 1e-3
 
 
@@ -27,10 +31,12 @@ class Biases:
         self.link_sigma = kinds.LINK_WANDER.sigma if self._enabled else 0.0
         self._link_evidence = np.zeros(2)
         if self._enabled:
-            for key, wander in ((SCALE, kinds.SCALE_WANDER), (OFFSET, kinds.OFFSET_WANDER)):
+            # Only a known distance, between two anchors, can show a scale.
+            scale = kinds.SCALE_WANDER if len(window.roster.site.anchors) > 1 else kinds.FIXED
+            for key, wander in ((SCALE, scale), (OFFSET, kinds.OFFSET_WANDER)):
                 shared = Parameters.fresh(np.array([key]), wander, np.inf)
                 if window.roster.site.calibration:
-                    shared.prior_variance *= _SAVED_SHARE**2
+                    _trust_saved(shared, np.ones(1, dtype=bool))
                 window.add_parameters(shared)
 
     def missing(self, seen: Observations) -> int:
@@ -64,14 +70,25 @@ class Biases:
         window.keep(np.ones(len(window.bodies), dtype=bool), ~stale)
 
     def learn(self, keep: float) -> None:
-        """MacKay's update of the link errors' size, with the older evidence scaled by `keep`."""
+        """Reweigh the heavy-tailed priors and size the link errors. `keep` scales old evidence."""
         parameters = self._window.parameters
+        tailed = np.isfinite(parameters.core)
+        spread = _TAILS * parameters.core**2 + parameters.value**2 + parameters.variance
+        parameters.survey_weight[tailed] = (_TAILS + 1) / spread[tailed]
+        self._window.version += 1
         link = parameters.is_link
         if not link.any():
             return
         measured = np.maximum(1 - parameters.variance[link] / self.link_sigma**2, 0.0)
         self.note_link_errors(np.square(parameters.value[link]).sum(), measured.sum(), keep)
         parameters.sigma[link] = self.link_sigma
+        # Multipath has no one time scale: where links wander by the second, they do by the minute.
+        for rows, wander, seconds in (
+            (parameters.is_radio, kinds.RADIO_WANDER, _RADIO_MULTIPATH),
+            (parameters.key == OFFSET, kinds.OFFSET_WANDER, _SHARED_MULTIPATH),
+        ):
+            rate = 1 / wander.memory + (self.link_sigma / wander.sigma) ** 2 / (2 * seconds)
+            parameters.memory[rows] = 1 / rate
 
     def note_link_errors(self, squares: float, count: float, keep: float) -> None:
         """Add evidence on the size of the links' own errors."""
@@ -95,15 +112,20 @@ class Biases:
 
     def variance(self, radios: Ints) -> Floats:
         """How far the bias of each link may be from what its calibration says."""
-        unlearned = kinds.RADIO_WANDER.sigma**2 * self._enabled
+        unlearned = kinds.RADIO_WANDER.core**2 * self._enabled
         offsets = np.fmin(self._roster.nodes.offset_variance, unlearned)[radios]
         variance: Floats = offsets[:, 0] + offsets[:, 1] + self.link_sigma**2
         return variance
 
     def _radios(self, slots: Ints, now: float) -> Parameters:
         radios, nodes = Parameters.fresh(slots, kinds.RADIO_WANDER, now), self._roster.nodes
-        radios.prior_variance[nodes.saved_offset[slots] != 0] *= _SAVED_SHARE**2
+        _trust_saved(radios, nodes.saved_offset[slots] != 0)
         remembered = _DOUBT_ON_RETURN * nodes.offset_variance[slots]
         radios.prior_variance = np.fmin(radios.prior_variance, remembered)
         radios.value, radios.prior_mean = nodes.offset[slots], nodes.offset[slots]
         return radios
+
+
+def _trust_saved(parameters: Parameters, saved: Bools) -> None:
+    parameters.core[saved] *= _SAVED_SHARE
+    parameters.survey_weight[saved] /= _SAVED_SHARE**2

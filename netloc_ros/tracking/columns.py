@@ -47,6 +47,11 @@ def sum_by(group: Ints, values: Floats, groups: int) -> Floats:
     return total.reshape(groups, *values.shape[1:])
 
 
+def inverted(matrices: Floats) -> Floats:
+    """The inverse of each matrix of a stack."""
+    return np.asarray(np.linalg.inv(matrices), dtype=float)
+
+
 def outer(rows: Floats) -> Floats:
     """The outer product of each row with itself."""
     return rows[..., :, None] * rows[..., None, :]

@@ -13,7 +13,7 @@ import scipy.sparse
 from netloc_ros.arrays import Floats, Ints
 from netloc_ros.solver.cholesky import Cholesky
 from netloc_ros.solver.dissection import dissect
-from netloc_ros.tracking.columns import outer, sum_by
+from netloc_ros.tracking.columns import inverted, outer, sum_by
 from netloc_ros.tracking.smoother import Smoother, Solved
 from netloc_ros.tracking.window import Window
 
@@ -31,7 +31,7 @@ def assess_coupling(smoother: Smoother, solved: Solved) -> None:
     nodes, slots, dim = window.roster.nodes, window.bodies.slot, window.dim
     _, first, link = np.unique(seen.key, return_index=True, return_inverse=True)
     precision = np.square(solved.terms.rows(solved.fit).root_weight)
-    weight = np.bincount(link, precision, len(first))
+    weight = sum_by(link, precision, len(first))
     body = np.full(len(nodes), len(slots))
     body[slots] = np.arange(len(slots))
     owners = seen.owners[first]
@@ -42,7 +42,7 @@ def assess_coupling(smoother: Smoother, solved: Solved) -> None:
 
     own = sum_by(ends.ravel(), np.repeat(stiffness, 2, axis=0), len(slots) + 1)[:-1]
     own += _floor(window, own)
-    marginal, alone = _marginals(own, ends, stiffness, nodes.place[slots, :dim]), np.linalg.inv(own)
+    marginal, alone = _marginals(own, ends, stiffness, nodes.place[slots, :dim]), inverted(own)
     ratio = np.maximum(_trace(marginal) / _trace(alone), 1.0)
     nodes.widening[slots] = ratio**_AVERAGING
 
@@ -62,7 +62,7 @@ def assess_coupling(smoother: Smoother, solved: Solved) -> None:
 
 def _floor(window: Window, own: Floats) -> Floats:
     dim, count = window.dim, len(own)
-    floor = _PRIOR_SHARE * np.linalg.inv(window.bodies.prior_covariance[:, :dim, :dim])
+    floor = _PRIOR_SHARE * inverted(window.bodies.prior_covariance[:, :dim, :dim])
     # With no anchors, this pins the frame about as well as one node is placed.
     pin = 1e-9 if window.roster.site.anchors else 1 / count
     return floor + (pin * _trace(own) + 1e-6)[:, None, None] * np.eye(dim)
@@ -78,7 +78,7 @@ def _marginals(own: Floats, ends: Ints, stiffness: Floats, places: Floats) -> Fl
     column = np.broadcast_to(columns[np.concatenate([every, b, a])][:, None], values.shape).ravel()
     matrix = scipy.sparse.csr_matrix((values.ravel(), (row, column)), (count * dim,) * 2)
     if count * dim <= _MOST_DENSE:
-        return np.linalg.inv(matrix.toarray())[columns[:, :, None], columns[:, None, :]]
+        return inverted(matrix.toarray())[columns[:, :, None], columns[:, None, :]]
     tree = dissect(a, b, places)
     by_coordinate = replace(tree, front=np.repeat(tree.front, dim))
     return Cholesky(matrix, by_coordinate).inverse_blocks(columns)

@@ -16,9 +16,10 @@ from netloc_ros.tracking.links import LinkLog, thinned
 from netloc_ros.tracking.odometry import OdometryTrack
 from netloc_ros.tracking.placement import Placement
 from netloc_ros.tracking.readout import estimates, read_out
-from netloc_ros.tracking.review import LIVE, review
+from netloc_ros.tracking.review import LIVE, live_spokes, review
 from netloc_ros.tracking.roster import ANCHOR, MOBILE, STATIC, Roster
 from netloc_ros.tracking.smoother import Smoother, Solved
+from netloc_ros.tracking.spokes import Spokes
 from netloc_ros.tracking.static_pool import StaticPool
 from netloc_ros.tracking.survey import Survey
 from netloc_ros.tracking.tally import Tally
@@ -46,6 +47,7 @@ class Engine:
         self.log = LinkLog()
         self.pool = StaticPool(self.roster, executor, earlier)
         self.solved: Solved | None = None
+        self.spokes: Spokes | None = None  # as of the last check
         self.began = now
         self._tally = tally
         self._survey = Survey(self.smoother)
@@ -106,8 +108,12 @@ class Engine:
         if self.solved is None:
             self._headings = np.zeros((0, 2))
         else:
-            self._headings = read_out(self.window, self.solved.posterior, self.tracks, now)
+            self._read_out(self.solved, now)
         return self.solved
+
+    def _read_out(self, solved: Solved, now: float) -> None:
+        persistence = self.smoother.persistence()
+        self._headings = read_out(self.window, solved.posterior, self.tracks, now, persistence)
 
     def _check(self, solved: Solved, now: float, settled: bool) -> None:
         smoother, slots = self.smoother, self.window.bodies.slot
@@ -117,9 +123,10 @@ class Engine:
         if solved.posterior.joint is None and (young or now - self._coupled_at > _COUPLING_PERIOD):
             self._coupled_at = now
             assess_coupling(smoother, solved)
-            self._headings = read_out(self.window, solved.posterior, self.tracks, now)
+            self._read_out(solved, now)
         self.log.note_residuals(solved.terms.seen.serial, solved.fit.residual)
-        verdict = review(smoother, self.log.since(now - LIVE), now)
+        self.spokes, wild = live_spokes(smoother, self.log.since(now - LIVE))
+        verdict = review(smoother, self.spokes, wild, now)
         if verdict.flip.any():
             flip = verdict.flip
             self._tally.reset("mirror image", self.roster.names_of(slots[flip]))

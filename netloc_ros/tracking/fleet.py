@@ -8,6 +8,7 @@ bodies; `coupling` measures what that hides, and both are widened by it.
 import numpy as np
 
 from netloc_ros.arrays import Floats
+from netloc_ros.tracking.columns import inverted
 from netloc_ros.tracking.problem import MotionTerms, Posterior, chained
 from netloc_ros.tracking.range_terms import RangeRows, RangeTerms, ragged
 from netloc_ros.tracking.window import Window
@@ -25,7 +26,7 @@ class FleetAlgebra:
     def __init__(self, window: Window, motion: MotionTerms) -> None:
         self.window, self._motion = window, motion
         size, parameters = window.knot_size, window.parameters
-        self._information = np.linalg.inv(window.bodies.prior_covariance)
+        self._information = inverted(window.bodies.prior_covariance)
         self.blocks = chained(motion.hessians)
         self.blocks[:, :size, :size] += self._information
         self.diagonal = 1 / parameters.prior_variance + parameters.survey_weight
@@ -51,15 +52,15 @@ class FleetAlgebra:
         window = self.window
         bodies, parameters, size = window.bodies, window.parameters, window.knot_size
         first = window.first_parameter
-        by_ranges = sum(part.T @ leaving.residual for part in leaving.matrices())
-        by_prior = self.prior(window)[1]
-        per_body = by_ranges[:first].reshape(-1, window.body_size)[:, : 2 * size]
-        gradient = self._motion.gradients(window)[1][:, 0] + per_body / widening[:, None]
-        gradient[:, :size] += by_prior[:first].reshape(-1, window.body_size)[:, :size]
+        ends, biases = leaving.matrices()
+        by_ranges = ends.T @ leaving.residual + biases.T @ leaving.residual
+        by_ranges[:first] /= np.repeat(widening, window.body_size)
+        total = by_ranges + self.prior(window)[1] + self._motion.gradient(window, 1)[1]
+        gradient = total[:first].reshape(-1, window.body_size)[:, : 2 * size]
         hessian = _interval_blocks(window, terms, leaving)[:, 0] / widening[:, None, None]
         hessian += self._motion.hessians[:, 0]
         hessian[:, :size, :size] += self._information
-        covariance = np.linalg.inv(hessian)[:, size:]
+        covariance = inverted(hessian)[:, size:]
         step = (covariance @ gradient[:, :, None])[:, :, 0]
         bodies.prior_mean = bodies.knots[:, 1].reshape(-1, size) - step
         kept = covariance[:, :, size:]
@@ -68,9 +69,7 @@ class FleetAlgebra:
         learned = _OWN_SHARE * _parameter_information(window, terms, leaving)
         variance = 1 / (1 / parameters.prior_variance + learned)
         stays, added = parameters.wander(window.spacing)
-        parameters.prior_mean = stays * (
-            parameters.value - variance * (by_ranges + by_prior)[first:]
-        )
+        parameters.prior_mean = stays * (parameters.value - variance * total[first:])
         parameters.prior_variance = stays**2 * variance + added
 
 
@@ -85,13 +84,13 @@ class _BlockSystem:
         self._ends_t, self._biases_t = self._ends.T, self._biases.T
         self.gradient: Floats = gradient + self._back(rows.residual)
         self._blocks = algebra.blocks + chained(_interval_blocks(window, terms, rows))
-        self._inverse = np.linalg.inv(self._blocks)
+        self._inverse = inverted(self._blocks)
         self._learned = _parameter_information(window, terms, rows)
 
     def step(self, damping: float) -> Floats:
         algebra, inverse = self._algebra, self._inverse
         if damping > 1.0:
-            inverse = np.linalg.inv(self._blocks + damping * np.eye(inverse.shape[1]))
+            inverse = inverted(self._blocks + damping * np.eye(inverse.shape[1]))
         scalars = 1 / (algebra.diagonal + self._learned + damping)
         step, residual = np.zeros_like(self.gradient), -self.gradient
         direction = _block_product(inverse, scalars, residual)

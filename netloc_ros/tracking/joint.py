@@ -61,9 +61,9 @@ class JointAlgebra:
         involved = np.concatenate([pairs, np.arange(window.first_parameter, window.size)])
         jacobian = leaving.dense()[:, involved]
         hessian = jacobian.T @ jacobian
-        gradient = leaving.residual @ jacobian + self.prior(window)[1][involved]
+        others = self.prior(window)[1] + self._motion.gradient(window, 1)[1]
+        gradient = leaving.residual @ jacobian + others[involved]
         _blocks(hessian, len(bodies), 2 * size)[:] += self._motion.hessians[:, 0]
-        gradient[: len(pairs)] += self._motion.gradients(window)[1][:, 0].ravel()
         held = np.searchsorted(involved, self._held)
         hessian[np.ix_(held, held)] += self._information
 

@@ -7,17 +7,22 @@ import math
 
 import numpy as np
 
-from netloc_ros.arrays import Floats
+from netloc_ros.arrays import Floats, Ints
 from netloc_ros.tracking.columns import sum_by
-from netloc_ros.tracking.motion import LEVELS
+from netloc_ros.tracking.motion import AGILITY, LEVELS, VEER, Motion
+from netloc_ros.tracking.range_terms import RangeRows, ragged
+from netloc_ros.tracking.roster import FIRST_LEVELS
 from netloc_ros.tracking.smoother import Smoother, Solved
-from netloc_ros.tracking.window import Window
+from netloc_ros.tracking.window import HEADING, POSITION, VELOCITY, Window
 
 _NOISE_MEMORY = 30.0  # seconds
-_MOTION_MEMORY = 20.0
+_MOTION_MEMORY = np.array([20.0, 60.0, 120.0, 20.0])  # by level; odometry changes slowly
+_VEER_SPAN = 5.0  # seconds over which a heading's drift is summed
 _YOUTH = 0.3  # memory as a share of age: early evidence was weighed under the wrong levels
 _LEAST_LEVELS = np.array([0.01, 0.005**2, 0.002**2, 0.003])
 _MOST_LEVELS = np.array([400.0, 1.0, 1.0, 10.0])
+_RUN_INTERVALS = 2  # a link's ranges within this long are a run, as far as a fit can tell
+_LONGEST_AVERAGE = 0.8  # seconds
 _INERTIA = 1.0  # residuals that the present level is worth
 
 
@@ -25,26 +30,34 @@ def learn(smoother: Smoother, solved: Solved, age: float, now: float) -> None:
     """Call once for each slide of the window."""
     window = smoother.window
     keep = math.exp(-window.spacing / min(_NOISE_MEMORY, _YOUTH * age + window.spacing))
-    seen, residual = solved.terms.seen, solved.fit.residual
-    smoother.noise.learn(seen, residual, _leverage(window, solved), 1 / window.intervals, keep)
+    seen, share = solved.terms.seen, 1 / window.intervals
+    rows = solved.terms.rows(solved.fit)
+    stretch = (seen.interval - window.first_interval + 1) // _RUN_INTERVALS
+    run = np.unique(seen.key * window.intervals + stretch, return_inverse=True)[1]
+    single, of_runs = _leverages(window, solved, rows, run)
+    run_residual = np.bincount(run, rows.residual) / np.sqrt(np.bincount(run))
+    smoother.noise.learn(seen, solved.fit.residual, single, share, keep)
+    smoother.noise.learn_redundancy(run_residual, of_runs, share, keep)
     smoother.biases.learn(keep)
     if len(window.bodies):
         _learn_motion(window, solved, now)
 
 
-def _leverage(window: Window, solved: Solved) -> Floats:
-    """The share of each range's error that the fit has followed."""
-    rows, posterior = solved.terms.rows(solved.fit), solved.posterior
+def _leverages(window: Window, solved: Solved, rows: RangeRows, run: Ints) -> tuple[Floats, Floats]:
+    """The share of an error that the fit has followed: for each range, and for each run's mean."""
+    posterior, size = solved.posterior, np.bincount(run)
     if posterior.joint is not None:
         jacobian = rows.dense()
-        exact: Floats = np.einsum("ni,ni->n", jacobian @ posterior.joint, jacobian)
-        return exact
+        spread = jacobian @ posterior.joint
+        runs = ragged(np.ones((len(run), 1)), run[:, None], len(size)).T
+        of_runs = np.einsum("ni,ni->n", runs @ spread, runs @ jacobian) / size
+        return np.einsum("ni,ni->n", spread, jacobian), of_runs
     variance = np.einsum("bii->bi", posterior.bodies).reshape(window.bodies.knots.shape)
     of_slot = np.zeros(len(window.roster.nodes))
-    of_slot[window.bodies.slot] = variance[:, 1:-1, 0].mean(axis=(1, 2))
+    of_slot[window.bodies.slot] = variance[:, 1:-1, POSITION].mean(axis=(1, 2))
     ends = of_slot[solved.terms.seen.owners]
-    typical: Floats = np.square(rows.root_weight) * (ends[:, 0] + ends[:, 1])
-    return typical
+    single = np.square(rows.root_weight) * (ends[:, 0] + ends[:, 1])
+    return single, np.minimum(sum_by(run, single, len(size)), 0.9)
 
 
 def _learn_motion(window: Window, solved: Solved, now: float) -> None:
@@ -59,12 +72,42 @@ def _learn_motion(window: Window, solved: Solved, now: float) -> None:
     sums = sum_by(cell.ravel(), both, (LEVELS + 1) * len(slots)).reshape(-1, LEVELS + 1, 2)[:, :-1]
 
     levels = nodes.levels[slots]
-    memory = np.minimum(_MOTION_MEMORY, _YOUTH * (now - nodes.started[slots]) + window.spacing)
+    if window.headed and window.dim > 1:
+        sums[:, VEER] = _veer_evidence(window, motion.motion, levels[:, VEER])
+    age = now - nodes.started[slots]
+    memory = np.minimum(_MOTION_MEMORY, _YOUTH * age[:, None] + window.spacing)
     # A robot that has stood for long must not drag its calm into the first sharp turn.
     surprised = sums[..., 0] > sums[..., 1] + 3 * np.sqrt(2 * sums[..., 1]) + 1
-    keep = np.where(surprised, 0.3, np.exp(-window.spacing / memory)[:, None])
+    keep = np.where(surprised, 0.3, np.exp(-window.spacing / memory))
     sums[..., 0] *= levels
     evidence = keep[..., None] * nodes.level_evidence[slots] + sums / window.intervals
     nodes.level_evidence[slots] = evidence
     learned = (evidence[..., 0] + _INERTIA * levels) / (evidence[..., 1] + _INERTIA)
+    learned[:, AGILITY] = np.maximum(learned[:, AGILITY], _least_agility(window, covariance))
     nodes.levels[slots] = np.clip(learned, _LEAST_LEVELS, _MOST_LEVELS)
+
+
+def _veer_evidence(window: Window, motion: Motion, level: Floats) -> Floats:
+    """Odometry's heading drifts too slowly for one window to show, so follow it over several."""
+    bodies = window.bodies
+    heading = bodies.knots[:, 0, HEADING]
+    angle = np.where(bodies.heading_known, np.arctan2(heading[:, 1], heading[:, 0]), np.nan)
+    last, drift, effort = bodies.veer.T
+    turn = (angle - last + math.pi) % math.tau - math.pi
+    valid = np.isfinite(turn) & motion.steered[:, 0]
+    keep, fresh = math.exp(-window.spacing / _VEER_SPAN), motion.effort[:, 0]
+    drift, effort = np.where(valid, [keep * drift + turn, keep**2 * effort + fresh], 0.0)
+    bodies.veer = np.array([angle, drift, effort]).T
+    count = valid * window.intervals * np.minimum(fresh / (effort + 1e-12), 0.1)
+    return np.array([count * np.square(drift) / (effort * level + 1e-12), count]).T
+
+
+def _least_agility(window: Window, covariance: Floats) -> Floats:
+    """Whatever stands can start to move, so no track may average for longer than a limit.
+
+    A filter that averages for a time T leaves its velocity a variance of sqrt(2) T agility.
+    """
+    first = window.body_size - 2 * window.knot_size + VELOCITY * window.dim
+    velocity = slice(first, first + window.dim)
+    variance = np.linalg.eigvalsh(covariance[:, velocity, velocity])[:, 0]
+    return np.minimum(variance / (math.sqrt(2) * _LONGEST_AVERAGE), FIRST_LEVELS[AGILITY])

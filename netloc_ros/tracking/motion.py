@@ -18,6 +18,7 @@ VEER = 2  # of odometry's heading, per metre or radian
 SWING = 3  # of a heading without odometry, per second
 LEVELS = 4
 
+_VERTICAL = 0.5  # agility along z as a share of that in the plane, in standard deviations
 _RUN_DOWN = 3.0  # seconds in which a velocity that nothing confirms is forgotten
 _CREEP = 0.02  # metres a second that count as driven even at rest, since a robot can be pushed
 _LENGTH_SIGMA = 0.03  # of a known heading vector; it doubles as the odometry's scale error
@@ -33,6 +34,7 @@ class Motion:
     whiten: Floats
     level: Ints  # the noise level behind each whitened residual; LEVELS for none
     steered: Bools  # by odometry
+    effort: Floats  # metres plus radians of odometry, with which its heading drifts
 
     def jacobian(self) -> Floats:
         """Of the whitened residuals of each interval, by its two knots."""
@@ -64,13 +66,15 @@ def motion_model(window: Window, levels: Floats, tracks: Mapping[int, OdometryTr
         np.zeros((*shape, window.knot_size)),
         np.full(shape, AGILITY),
         np.zeros(shape[:2], dtype=bool),
+        np.zeros(shape[:2]),
     )
     _coast(motion, window, levels)
     if window.headed:
         driven, turned = _odometry(motion, window, tracks)
         distance = np.linalg.norm(driven, axis=2) + _CREEP * window.spacing
         _steer(motion, window, levels, driven, distance + 0.1 * turned)
-        _turn(motion, window, levels, distance, turned)
+        motion.effort[:] = distance + turned
+        _turn(motion, window, levels, distance)
     return motion
 
 
@@ -82,8 +86,9 @@ def _coast(motion: Motion, window: Window, levels: Floats) -> None:
     speed_squared = np.square(bodies.knots[:, 0, VELOCITY]).sum(axis=1)
     agility = levels[:, AGILITY] + 2 * lost / step * speed_squared / window.dim
     steady, slowing = np.kron([[1, step], [0, 1]], eye), np.kron([[0, step / 2], [0, 1]], eye)
+    axes = np.diag([1.0, 1.0, 1 / _VERTICAL][: window.dim])
     noise = np.array([[step**3 / 3, step**2 / 2], [step**2 / 2, step]])
-    whiten = np.kron(np.linalg.inv(np.linalg.cholesky(noise)), eye)
+    whiten = np.kron(np.linalg.inv(np.linalg.cholesky(noise)), axes)
     motion.transition[:, :, :size, :size] = steady - lost[:, None, None, None] * slowing
     motion.whiten[:, :, :size, :size] = whiten / np.sqrt(agility)[:, None, None, None]
     if window.roster.site.anchors:
@@ -121,11 +126,11 @@ def _steer(motion: Motion, window: Window, levels: Floats, driven: Floats, effor
     motion.level[steered, : 2 * dim] = np.repeat([SLIP, LEVELS], dim)
 
 
-def _turn(motion: Motion, window: Window, levels: Floats, distance: Floats, turned: Floats) -> None:
+def _turn(motion: Motion, window: Window, levels: Floats, distance: Floats) -> None:
     """A heading diffuses. A known one stays near unit length; an unknown one fades to zero."""
     dim, steered, known = window.dim, motion.steered, window.bodies.heading_known[:, None]
     plane = slice(2 * dim, 2 * dim + min(dim, 2))
-    veer = levels[:, VEER, None] * (distance + turned)
+    veer = levels[:, VEER, None] * motion.effort
     angle_variance = np.where(steered, veer, levels[:, SWING, None] * window.spacing)
     heading = window.bodies.knots[:, :-1, HEADING, :2]
     length = np.linalg.norm(heading, axis=2, keepdims=True)
@@ -143,6 +148,6 @@ def _turn(motion: Motion, window: Window, levels: Floats, distance: Floats, turn
         across = np.where(known, angle_variance, faded)
         tangent = radial @ quarter_turn(2).T
         motion.whiten[:, :, 2 * dim + 1, plane] = tangent / np.sqrt(across)[..., None]
-        motion.level[:, :, 2 * dim + 1] = np.where(known, np.where(steered, VEER, SWING), LEVELS)
+        motion.level[:, :, 2 * dim + 1] = np.where(known & ~steered, SWING, LEVELS)
     if dim == 3:
         motion.whiten[:, :, -1, -1] = 1e3  # a heading is level

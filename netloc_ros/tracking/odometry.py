@@ -10,6 +10,7 @@ from netloc_ros.model.measurements import Odometry
 
 _GAP = 0.6  # seconds without a message, after which the odometry no longer tells the motion
 _SUDDEN = 3.0  # a step this many times the last, plus this much a second, is no motion but a reset
+_SPIN = 12.0  # radians a second; small robots reach most of this from one message to the next
 _LEAST_JUMP = 0.2  # metres or radians
 _SHORTEST_TREND = 0.05  # seconds; over less, jitter in the stamps would decide the velocity
 
@@ -86,9 +87,9 @@ class OdometryTrack:
 
 def _is_jump(step: tuple[float, ...], last: tuple[float, ...]) -> bool:
     growth = _SUDDEN * min(max(step[4] / last[4], 1.0), 10.0)
-    slack = _LEAST_JUMP + _SUDDEN * step[4]
-    far = math.hypot(*step[:3]) > slack + growth * math.hypot(*last[:3])
-    return far or abs(step[3]) > slack + growth * abs(last[3])
+    farthest = _LEAST_JUMP + _SUDDEN * step[4] + growth * math.hypot(*last[:3])
+    sharpest = _LEAST_JUMP + _SPIN * step[4] + growth * abs(last[3])
+    return math.hypot(*step[:3]) > farthest or abs(step[3]) > sharpest
 
 
 def _rotated(x: float, y: float, angle: float) -> tuple[float, float]:

@@ -20,16 +20,22 @@ FIRST_LINK = 1 << SLOT_BITS
 
 @dataclass(frozen=True)
 class Wander:
-    """A first-order Gauss-Markov process: its standard deviation, and its memory in seconds."""
+    """A first-order Gauss-Markov process: its standard deviation, and its memory in seconds.
+
+    A finite `core` adds a heavy-tailed prior of that width around zero. It acts in every solve
+    and is never marginalised, so it still holds after hours along what the geometry cannot tell.
+    """
 
     sigma: float
     memory: float
+    core: float = np.inf
 
 
-SCALE_WANDER = Wander(0.03, 1e5)
-OFFSET_WANDER = Wander(0.3, 1e5)
-RADIO_WANDER = Wander(0.12, 1e4)
-LINK_WANDER = Wander(0.05, 5.0)  # multipath; its size is learned
+SCALE_WANDER = Wander(0.1, 1e6, 0.01)
+OFFSET_WANDER = Wander(0.5, 1e5, 0.2)
+RADIO_WANDER = Wander(0.3, 6e4, 0.06)
+LINK_WANDER = Wander(0.03, 5.0)  # multipath; its size is learned
+FIXED = Wander(1e-6, 1.0)
 POINT_WANDER = Wander(30.0, np.inf)
 
 
@@ -45,7 +51,8 @@ class Parameters(Columns):
     prior_variance: Floats
     sigma: Floats
     memory: Floats
-    survey: Floats  # a static node's coordinate as known from outside the window
+    core: Floats
+    survey: Floats  # a value known from outside the window, which pulls with this weight
     survey_weight: Floats
     used: Floats  # when a reading last depended on it
 
@@ -58,13 +65,14 @@ class Parameters(Columns):
             key=key,
             serial=np.zeros(len(key), dtype=np.intp),
             value=filled(0.0),
-            variance=filled(wander.sigma**2),
+            variance=filled(min(wander.sigma, wander.core) ** 2),
             prior_mean=filled(0.0),
             prior_variance=filled(wander.sigma**2),
             sigma=filled(wander.sigma),
             memory=filled(wander.memory),
+            core=filled(wander.core),
             survey=filled(0.0),
-            survey_weight=filled(0.0),
+            survey_weight=filled(wander.core**-2),
             used=filled(now),
         )
 

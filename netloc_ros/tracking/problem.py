@@ -8,6 +8,7 @@ import numpy as np
 from netloc_ros.arrays import Floats
 from netloc_ros.solver.lm import Quadratic
 from netloc_ros.tracking.motion import Motion
+from netloc_ros.tracking.parameters import SCALE
 from netloc_ros.tracking.range_terms import RangeFit, RangeRows, RangeTerms
 from netloc_ros.tracking.window import Window
 
@@ -62,10 +63,20 @@ class MotionTerms:
         self._transposed = np.ascontiguousarray(self.jacobian.swapaxes(2, 3))
         self.hessians: Floats = self._transposed @ self.jacobian  # per interval
 
-    def gradients(self, window: Window) -> tuple[float, Floats]:
-        """The cost, and each interval's gradient by its two knots."""
-        residual = self.motion.residual(window)
-        return 0.5 * float(np.vdot(residual, residual)), (self._transposed @ residual)[..., 0]
+    def gradient(self, window: Window, intervals: int) -> tuple[float, Floats]:
+        """Cost and gradient of the first so many intervals."""
+        residual, size = self.motion.residual(window)[:, :intervals], window.knot_size
+        by_interval = (self._transposed[:, :intervals] @ residual)[..., 0]
+        gradient = np.zeros(window.size)
+        by_knot = gradient[: window.first_parameter].reshape(-1, window.intervals + 1, size)
+        by_knot[:, :intervals] = by_interval[:, :, :size]
+        by_knot[:, 1 : intervals + 1] += by_interval[:, :, size:]
+        # A larger scale would shrink every path and so make it look calmer, and the scale would
+        # grow without end. Measuring motion noise in the radios' own metres cancels that pull.
+        in_metres = residual[:, :, : 2 * window.dim]
+        of_scale = gradient[window.first_parameter :]
+        of_scale[window.parameters.key == SCALE] = np.vdot(in_metres, in_metres)
+        return 0.5 * float(np.vdot(residual, residual)), gradient
 
 
 class WindowProblem:
@@ -77,11 +88,9 @@ class WindowProblem:
         self.terms, self.algebra, self.start = terms, algebra, window.x
         self.system: System | None = None  # the latest
         prior_cost, self.gradient = algebra.prior(window)
-        motion_cost, by_interval = motion.gradients(window)
-        size, first, parameters = window.knot_size, window.first_parameter, window.parameters
-        by_knot = self.gradient[:first].reshape(-1, window.intervals + 1, size)
-        by_knot[:, :-1] += by_interval[:, :, :size]
-        by_knot[:, 1:] += by_interval[:, :, size:]
+        motion_cost, by_motion = motion.gradient(window, window.intervals)
+        self.gradient += by_motion
+        first, parameters = window.first_parameter, window.parameters
         off_survey = parameters.value - parameters.survey
         pull = parameters.survey_weight * off_survey
         self.gradient[first:] += pull

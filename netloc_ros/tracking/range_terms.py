@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import NDArray
 
 from netloc_ros.arrays import Floats, Ints
-from netloc_ros.solver.losses import Loss
+from netloc_ros.tracking.noise import RangeNoise
 from netloc_ros.tracking.observations import Observations
 from netloc_ros.tracking.parameters import SCALE
 from netloc_ros.tracking.roster import MOBILE
@@ -35,9 +37,9 @@ class RangeRows:
     residual: Floats
     root_weight: Floats
     ends: Floats  # (n, 2 ends * 2 knots * knot size), on `columns`
-    columns: Ints
+    columns: NDArray[np.int32]
     biases: Floats  # (n, 0 to 5), on `bias_columns`
-    bias_columns: Ints
+    bias_columns: NDArray[np.int32]
     size: int
 
     def matrices(self) -> tuple[scipy.sparse.csr_matrix, scipy.sparse.csr_matrix]:
@@ -59,18 +61,17 @@ class RangeTerms:
     """The observations whose two ends are both in the window."""
 
     def __init__(
-        self, window: Window, seen: Observations, variance: Floats, loss: Loss, link_errors: bool
+        self, window: Window, seen: Observations, noise: RangeNoise, link_errors: bool
     ) -> None:
         first = window.first_columns()[seen.owners]
         if first.min(initial=0) < 0:
             inside = np.flatnonzero(np.minimum(first[:, 0], first[:, 1]) >= 0)
-            seen, first, variance = seen[inside], first[inside], variance[inside]
+            seen, first = seen[inside], first[inside]
         self.seen = seen
-        self.variance = variance
-        self.loss = loss
+        self.loss, self._redundancy = noise.loss, noise.redundancy
         self.moves = window.roster.nodes.kind[seen.owners] == MOBILE
         self.size = window.size
-        self._precision = variance**-0.5
+        self._precision = noise.variance(seen) ** -0.5
         self._headed = window.headed
         self._spread, self._tile, self._turned_tile = _patterns(window.rows, window.dim)
         self._along = seen.along @ self._spread
@@ -95,11 +96,13 @@ class RangeTerms:
             residual += (scale - 1.0) * distance
             for columns in self._bias_columns.T[1:]:
                 residual += x.take(columns)
-        cost = float(self.loss.cost(residual * self._precision).sum())
+        cost = float(self.loss.cost(residual * self._precision).sum()) / self._redundancy
         return RangeFit(apart, distance, scale, residual, cost)
 
     def rows(self, fit: RangeFit) -> RangeRows:
-        root = self._precision * np.sqrt(self.loss.weight(fit.residual * self._precision))
+        root = self._precision * np.sqrt(
+            self.loss.weight(fit.residual * self._precision) / self._redundancy
+        )
         slope = fit.apart * (root * fit.scale / fit.distance)[:, None]
         ends = slope @ self._tile
         ends *= self._along
@@ -112,14 +115,14 @@ class RangeTerms:
         )
 
 
-def ragged(values: Floats, columns: Ints, size: int) -> scipy.sparse.csr_matrix:
+def ragged(values: Floats, columns: NDArray[Any], size: int) -> scipy.sparse.csr_matrix:
     """A sparse matrix with the same number of entries in every row."""
     count, width = values.shape
     starts = np.arange(count + 1, dtype=columns.dtype) * width
     return scipy.sparse.csr_matrix((values.ravel(), columns.ravel(), starts), (count, size))
 
 
-def _bias_columns(window: Window, seen: Observations, link_errors: bool) -> Ints:
+def _bias_columns(window: Window, seen: Observations, link_errors: bool) -> NDArray[np.int32]:
     """Scale, offset, the two radios' offsets and the link's error, as far as they are learned."""
     if not window.roster.site.calibrate:
         return np.zeros((len(seen), 0), dtype=np.int32)
@@ -137,5 +140,5 @@ def _bias_columns(window: Window, seen: Observations, link_errors: bool) -> Ints
 def _patterns(rows: int, dim: int) -> tuple[Floats, Floats, Floats]:
     """Matrices that repeat weights over axes and axes over weights: faster than broadcasting."""
     weights = 4 * rows
-    spread = np.kron(np.eye(weights), np.ones(dim))
+    spread = np.repeat(np.eye(weights), dim, axis=1)
     return spread, np.tile(np.eye(dim), weights), np.tile(quarter_turn(dim), weights)

@@ -8,13 +8,16 @@ import numpy as np
 from netloc_ros.arrays import Floats
 from netloc_ros.model.estimates import Estimates
 from netloc_ros.network.layout import rigid_motions
+from netloc_ros.tracking.columns import outer
 from netloc_ros.tracking.odometry import OdometryTrack
 from netloc_ros.tracking.problem import Posterior
 from netloc_ros.tracking.roster import COASTING, MOBILE, STATUSES, Roster
 from netloc_ros.tracking.stencil import Stencil, quarter_turn, stencil
-from netloc_ros.tracking.window import HEADING, Window
+from netloc_ros.tracking.window import HEADING, VELOCITY, Window
 
 SILENCE = 1.5  # seconds without a range after which a moving node is coasting
+_LAG = 0.1  # seconds, at full persistence
+_UNSEEN = 0.3  # share of the variance, likewise
 _STATIC_SILENCE = 15.0
 _UNIFORM_ANGLE = math.pi**2 / 3  # variance
 _KNOWN_HEADING = 0.3**2
@@ -23,9 +26,17 @@ _STATUS_OBJECTS[:] = STATUSES
 
 
 def read_out(
-    window: Window, posterior: Posterior, tracks: Mapping[int, OdometryTrack], now: float
+    window: Window,
+    posterior: Posterior,
+    tracks: Mapping[int, OdometryTrack],
+    now: float,
+    persistence: float,
 ) -> Floats:
-    """Write places and covariances into the roster. Returns yaw and its variance by body."""
+    """Write places and covariances into the roster. Returns yaw and its variance by body.
+
+    Errors that visibly persist come with some that no range can show: a radio that filters also
+    lags, and multipath that shifts all links alike passes for motion. Both are allowed for.
+    """
     nodes, bodies, dim = window.roster.nodes, window.bodies, window.dim
     count, pair = len(bodies), 2 * window.knot_size
     weights = stencil(window, tracks, bodies.slot, np.zeros((count, 3)), np.full(count, now))
@@ -37,6 +48,8 @@ def read_out(
     if dim == 3:
         place[:, 2] += weights.rise
     covariance = pick @ posterior.bodies[:, -pair:, -pair:] @ pick.swapaxes(1, 2)
+    covariance *= 1 + _UNSEEN * persistence
+    covariance += outer(_LAG * persistence * bodies.knots[:, -2, VELOCITY])
     points = window.point_slots()
     slots = bodies.slot
     if len(points):

@@ -11,6 +11,7 @@ from netloc_ros.tracking.intake import HORIZON
 from netloc_ros.tracking.tracker import Tracker
 
 _BREAK = HORIZON / 2  # seconds between stamps beyond which the second may be a stray
+_PIECE = _BREAK / 4  # so that no piece reaches from just short of a break to past the horizon
 _WITNESSES = 5  # ranges in a row that show a break in time to be real
 
 
@@ -114,7 +115,6 @@ def _runs(ranges: Ranges) -> Iterator[Ranges]:
     t = ranges.t if stamped.all() else np.where(stamped, ranges.t, -1e300)
     if not len(t):
         return
-    piece = np.floor((t - t[0]) / (HORIZON - _BREAK - 1))
-    cuts = np.flatnonzero(np.diff(piece) != 0) + 1 if np.ptp(t) > HORIZON - _BREAK - 1 else []
+    cuts = np.flatnonzero(np.diff(np.trunc((t - t[0]) / _PIECE)) != 0) + 1
     for start, end in zip([0, *cuts], [*cuts, len(t)], strict=True):
         yield ranges[start:end]

@@ -15,11 +15,10 @@ _LEAST_WILD = 0.25  # metres; less is mended by the solver sooner than by a rest
 _LOST_SHARE = 0.4
 
 
-def review(smoother: Smoother, links: Links, now: float) -> Verdict:
+def review(smoother: Smoother, spokes: Spokes, wild: Bools, now: float) -> Verdict:
     """Set statuses from the live links, mark the lost, and tell who is on the wrong side."""
     window, roster = smoother.window, smoother.window.roster
     nodes, bodies, slots = roster.nodes, window.bodies, window.bodies.slot
-    spokes, wild = _spokes(smoother, links)
     pairs = np.unique(spokes.hub * len(nodes) + spokes.neighbour)
     degree = np.bincount(pairs // len(nodes), minlength=len(slots))
     heard = np.bincount(spokes.hub, minlength=len(slots))
@@ -51,7 +50,7 @@ def review(smoother: Smoother, links: Links, now: float) -> Verdict:
     return Verdict(own.ambiguous | whole.ambiguous, own.flip | whole.flip, rival)
 
 
-def _spokes(smoother: Smoother, links: Links) -> tuple[Spokes, Bools]:
+def live_spokes(smoother: Smoother, links: Links) -> tuple[Spokes, Bools]:
     """A spoke for each moving end of each fitted link, and whether the fit misses it wildly.
 
     Its range is the present distance less the link's residual, which takes out motion and bias.

@@ -8,7 +8,6 @@ import numpy as np
 from netloc_ros.arrays import Floats, Ints
 from netloc_ros.solver.control import Options
 from netloc_ros.solver.lm import minimize
-from netloc_ros.solver.losses import Cauchy, Squared
 from netloc_ros.tracking.biases import Biases
 from netloc_ros.tracking.fleet import FleetAlgebra
 from netloc_ros.tracking.intake import Readings
@@ -47,7 +46,6 @@ class Smoother:
         self.window, self.tracks = window, tracks
         self.noise = RangeNoise(window.roster)
         self.biases = Biases(window)
-        self._loss = Cauchy() if window.roster.site.robust else Squared()
         self._seen = observe(Readings.none(), np.zeros(0, dtype=np.intp), window, tracks)
         self._joint = True
         self._correlations: Correlations | None = None
@@ -70,16 +68,16 @@ class Smoother:
 
     def add(self, readings: Readings, serial: Ints, now: float) -> None:
         seen = observe(readings, serial, self.window, self.tracks)
-        self._seen += seen
         room = MOST_JOINT_PARAMETERS - len(self.window.parameters)
         if self._joint and len(seen) > room / 3 and self.biases.missing(seen) > room:
             self._leave_joint()
         self.biases.provide(seen, now, self._joint)
+        self._seen += seen
 
     def forget(self, slots: Ints) -> None:
         """Take nodes out, with all that refers to them."""
         window = self.window
-        self._seen = self._seen[~np.isin(self._seen.radios, slots).any(axis=1)]
+        self._seen = self._seen[np.isin(self._seen.radios, slots).sum(axis=1) == 0]
         window.keep(~np.isin(window.bodies.slot, slots), ~window.parameters.refers_to(slots))
 
     def solve(self) -> Solved | None:
@@ -108,6 +106,11 @@ class Smoother:
             problem.terms, fit, self._motion, posterior, summary.cost, len(summary.history)
         )
 
+    def persistence(self) -> float:
+        """The share of the range error that lasts from one range to the next."""
+        white = self.noise.level
+        return 1 - white / (self.noise.redundancy * white + self.biases.link_sigma**2)
+
     def _model(self) -> MotionTerms:
         window = self.window
         levels: Floats = window.roster.nodes.levels[window.bodies.slot]
@@ -125,7 +128,7 @@ class Smoother:
                 self._algebra = FleetAlgebra(window, self._motion)
 
     def _terms(self, seen: Observations) -> RangeTerms:
-        return RangeTerms(self.window, seen, self.noise.variance(seen), self._loss, self._joint)
+        return RangeTerms(self.window, seen, self.noise, self._joint)
 
     def _marginalise(self) -> None:
         window = self.window

@@ -22,6 +22,10 @@ from netloc_ros.tracking.snapshot import in_frame_of
 _DEPTH = 16  # readings kept per link: enough to average, few enough to follow a moved sensor
 _PERIOD = 0.95  # seconds between solves
 _WILD = 4.0
+_FEW_LINKS = 40
+_GROWING = 1.1  # times as many links within _QUIET seconds
+_QUIET = 0.45
+_GROWN = 1.25
 
 
 @dataclass
@@ -45,7 +49,8 @@ class StaticPool:
         self.links = _blank(np.zeros(0, dtype=np.intp), np.zeros((0, 2), dtype=np.intp))
         self.solution: Solution | None = None
         self._changed = False
-        self._solved_at = -np.inf
+        self._solved_at = self._grew_at = -np.inf
+        self._solved_links = self._links_then = 0
 
     def add(self, readings: Readings) -> None:
         """Take sorted readings."""
@@ -71,13 +76,15 @@ class StaticPool:
     def update(self, now: float) -> Estimates | None:
         """A new solution, when one is ready."""
         due = self._changed and now - self._solved_at >= _PERIOD and len(self.links)
-        if due and not self._job.busy:
+        if not self._still_growing(now) and due and not self._job.busy:
             self._changed, self._solved_at = False, now
             slots, ends = np.unique(self.links.radios, return_inverse=True)
             names = tuple(self._roster.names_of(slots))
             links = replace(self.links[np.arange(len(self.links))], radios=ends.reshape(-1, 2))
             site = replace(self._roster.site, calibration=None)  # the intake has applied it
-            start = self.solution.estimates if self.solution else None
+            # A solution of far fewer links may be folded, and is no start.
+            warm = self.solution if len(links) < _GROWN * self._solved_links else None
+            start, self._solved_links = warm.estimates if warm else None, len(links)
             self._job.start(partial(_solve, names, links, site, start), len(slots))
         solution = self._job.take()
         if solution is None:
@@ -88,6 +95,13 @@ class StaticPool:
             self._earlier = dict(zip(found.ids, found.position[:, :dim], strict=True))
         self.solution = solution
         return found
+
+    def _still_growing(self, now: float) -> bool:
+        """Part of a round of ranges is a floppy network: slow to solve, and soon out of date."""
+        if len(self.links) > _GROWING * self._links_then:
+            self._grew_at, self._links_then = now, len(self.links)
+        self._links_then = min(self._links_then, len(self.links))
+        return len(self.links) > _FEW_LINKS and now - self._grew_at < _QUIET
 
 
 def _blank(key: Ints, radios: Ints) -> _Pooled:

@@ -8,7 +8,7 @@ import numpy as np
 
 from netloc_ros.arrays import Floats
 from netloc_ros.errors import InputError
-from netloc_ros.model.estimates import Estimates
+from netloc_ros.model.estimates import Estimates, Status
 from netloc_ros.model.limits import MAX_TRACKED_NODES
 from netloc_ros.model.measurements import AnchorPositions, Measurement, Odometry, Ranges
 from netloc_ros.model.site import Point, Site
@@ -20,7 +20,7 @@ from netloc_ros.tracking.review import LIVE
 from netloc_ros.tracking.tally import Tally
 from netloc_ros.tracking.warnings import SiteWatch
 
-BACKWARD_JUMP = 0.5  # seconds; a clock that slips back by less is waited for
+_BACKWARD_JUMP = 0.5  # seconds; a clock that slips back by less is waited for
 _FORWARD_JUMP = 30.0
 _ANCHOR_MOVED = 0.05  # metres by which a driver must move an anchor for it to count
 
@@ -68,10 +68,8 @@ class Tracker:
         """The estimates at time `t`, from what is stamped no later."""
         if not math.isfinite(t):
             raise InputError(f"the time of a step must be finite, not {t}")
-        if t < self._now - BACKWARD_JUMP:
-            self._restart("time jumped back")
-        elif t > self._now + max(_FORWARD_JUMP, 3 / self._site.rate):
-            self._restart("time jumped ahead")
+        if not -_BACKWARD_JUMP <= t - self._now <= max(_FORWARD_JUMP, 3 / self._site.rate):
+            self._restart("time jump")
         self._now = t if self._engine is None else max(t, self._now)
         try:
             estimates = self._cycle()
@@ -100,7 +98,7 @@ class Tracker:
             window_states=engine.window.size if engine else 0,
             cost=last.cost if last else 0.0,
             iterations=last.iterations if last else 0,
-            warnings=self._watch.warnings(self._site, engine),
+            warnings=self._watch.warnings(engine, self._now) if engine else (),
         )
 
     def learned_site(self) -> Site:
@@ -129,6 +127,8 @@ class Tracker:
             )
         estimates = self._engine.cycle(self._intake, self._now)
         self._watch.observe(self._engine, self._now)
+        if self._watch.wrong_unit:
+            return replace(estimates, status=(Status.UNDERDETERMINED,) * len(estimates.ids))
         return estimates
 
     def _restart(self, reason: str) -> None:
@@ -150,7 +150,7 @@ class Tracker:
         if len(self._site.anchors) + len(news) > MAX_TRACKED_NODES:
             self._tally.drop("too many nodes", len(news))
             return
-        first = not self._site.anchors
+        first = len(self._site.anchors) < 2  # these set the frame and the scale
         self._site = replace(self._site, anchors={**self._site.anchors, **news})
         if self._engine and not first and not news.keys() & self._engine.roster.slots.keys():
             self._engine.roster.site = self._site

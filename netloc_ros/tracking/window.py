@@ -31,6 +31,7 @@ class Bodies(Columns):
     prior_covariance: Floats
     adrift: Bools  # nothing holds its velocity, which is therefore let run down
     heading_known: Bools
+    veer: Floats  # last heading, how far it has lately drifted, and over what effort
 
 
 class Window:
@@ -144,6 +145,7 @@ class Window:
             prior_covariance=np.tile(np.diag(variance), (count, 1, 1)),
             adrift=np.zeros(count, dtype=bool),
             heading_known=np.zeros(count, dtype=bool),
+            veer=np.tile([np.nan, 0.0, 0.0], (count, 1)),
         )
 
     def _new_serials(self, count: int) -> Ints:
