@@ -9,7 +9,7 @@ import launch_pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from support import gazebo_bridge
 from support.launching import launched  # noqa: F401
-from support.live import Driver, Watch, site_file
+from support.live import WAREHOUSE_RMSE, Driver, Watch, site_file
 
 # ruff: noqa: F811
 
@@ -50,7 +50,7 @@ def test_the_localizer_alone_takes_its_arguments(launched):
 
 @pytest.mark.launch(fixture=simulation)
 def test_the_simulation_needs_no_arguments(launched):
-    assert Watch(launched.ros).rmse(2, settle=2) < 0.25
+    assert Watch(launched.ros).rmse(2, settle=2) < WAREHOUSE_RMSE
     yield
     assert launched.exit_codes() == [0, 0]
 

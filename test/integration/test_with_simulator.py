@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from support.live import Watch, site_of
+from support.live import WAREHOUSE_RMSE, Watch, site_of
 from visualization_msgs.msg import MarkerArray
 
 from netloc_ros.io.site_file import load_site
@@ -32,7 +32,7 @@ def test_the_warehouse_on_the_wall_clock_with_every_output(ros):
     markers = ros.listen(MarkerArray, "localizer/markers", 1)
     watch = start(ros, "warehouse")
 
-    assert watch.rmse(3, settle=2) < 0.25
+    assert watch.rmse(3, settle=2) < WAREHOUSE_RMSE
     assert set(watch.found.tracks.rows) == ROBOTS
 
     ros.wait_until(lambda: forklift and markers)
@@ -71,7 +71,7 @@ def test_each_pass_of_a_looping_clock_is_as_good_as_the_first(ros):
     ros.wait_until(lambda: min(len(watch.found.passes), len(watch.truth.passes)) > 3)
     truth = watch.truth.passes[1]  # the same each time, and this pass was heard from its start
     errors = [tracks.rmse(truth, since=2.5) for tracks in watch.found.passes[:3]]
-    assert np.max(errors) < 0.25
+    assert np.max(errors) < WAREHOUSE_RMSE
     assert int(watch.part("localizer: solver")["resets: time jumped back"]) >= 2
 
 
