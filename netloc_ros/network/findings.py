@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from netloc_ros.arrays import Bools
+from netloc_ros.arrays import Bools, Ints
 from netloc_ros.model.site import Point, Site
+from netloc_ros.network.graph import Network
 from netloc_ros.network.misfit import wild_links
 from netloc_ros.network.review import AS_GOOD, Review
 from netloc_ros.network.rigidity import Hold
@@ -17,20 +18,27 @@ _MOST_ANCHORS = 20  # with a warning each
 
 def about_nodes(review: Review, verdict: Verdict) -> Iterator[str]:
     """Why nodes are not `ok`."""
-    network, hold = review.network, verdict.hold
-    rigid = hold <= Hold.MIRROR
-    mirror = (hold == Hold.MIRROR) | (rigid & verdict.rivalled & ~verdict.misfit)
-    few_anchors = 0 < network.is_anchor.sum() < network.dim
-    turning = f"; {network.dim + 1} anchors would stop the network turning" * int(few_anchors)
-    causes: list[tuple[Bools, str]] = [
-        (hold == Hold.FEW_LINKS, f"too few links: {{}}; each node needs {network.dim + 1}"),
-        (hold == Hold.FLEXIBLE, f"flexible: {{}} can move without changing any range{turning}"),
-        (mirror, "ambiguous: {} would fit elsewhere too; add links or anchors, or set bounds"),
-        (rigid & verdict.misfit, "poor fit: the positions of {} rest on ranges that disagree"),
-    ]
-    for rows, text in causes:
-        if rows.any():
-            yield text.format(named([network.ids[k] for k in np.flatnonzero(rows).tolist()]))
+    network, rigid = review.network, verdict.hold <= Hold.MIRROR
+    yield from about_loose_nodes(network, verdict.hold)
+    if (rows := (verdict.hold == Hold.MIRROR) | (rigid & verdict.rivalled & ~verdict.misfit)).any():
+        advice = "add links or anchors, or set bounds"
+        yield f"ambiguous: {_names(network, rows)} would fit elsewhere too; {advice}"
+    if (rows := rigid & verdict.misfit).any():
+        yield f"poor fit: the positions of {_names(network, rows)} rest on ranges that disagree"
+
+
+def about_loose_nodes(network: Network, hold: Ints) -> Iterator[str]:
+    """Why nodes are underdetermined."""
+    if (rows := hold == Hold.FEW_LINKS).any():
+        yield f"too few links: {_names(network, rows)}; each node needs {network.dim + 1}"
+    if (rows := hold == Hold.FLEXIBLE).any():
+        can_turn = 0 < network.is_anchor.sum() < network.dim
+        advice = f"; {network.dim + 1} anchors would stop the network turning" if can_turn else ""
+        yield f"flexible: {_names(network, rows)} can move without changing any range{advice}"
+
+
+def _names(network: Network, rows: Bools) -> str:
+    return named([network.ids[k] for k in np.flatnonzero(rows).tolist()])
 
 
 def about_fit(review: Review, site: Site) -> Iterator[str]:
@@ -48,10 +56,10 @@ def about_fit(review: Review, site: Site) -> Iterator[str]:
         yield f"not converged: stopped after {len(fit.history)} iterations"
     wild, links = wild_links(fit), network.links
     dropped = np.bincount(np.append(links.a[wild], links.b[wild]), minlength=len(network))
-    rejected = np.flatnonzero(network.is_anchor & (review.misfit | (2 * dropped > network.degree)))
-    if len(rejected):
+    rejected = network.is_anchor & (review.misfit | (2 * dropped > network.degree))
+    if rejected.any():
         yield (
-            f"anchor does not fit: most ranges to {named([network.ids[k] for k in rejected])} "
+            f"anchor does not fit: most ranges to {_names(network, rejected)} "
             "disagree with the others; check position, id and line of sight"
         )
 

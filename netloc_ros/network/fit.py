@@ -24,6 +24,7 @@ def quiet(stage: str, done: float) -> None:
 
 _LONG, _SHORT = Cauchy(1.5), Cauchy(3.0)
 _ROUNDS = 10
+_ITERATIONS = 70  # over all rounds; a fit that takes more is folded, and needs repair instead
 _SETTLED = 0.1  # relative change of a learned sigma
 _ROUGH = replace(OPTIONS, cost_tolerance=1e-2, least_decrease=0.05, max_iterations=15)
 
@@ -80,6 +81,7 @@ def fit_from(
 ) -> Fit:
     """Refine `points`. `before` is a fit nearby whose model and history carry on."""
     history = list(before.history) if before else []
+    earlier = len(history)
     if before:
         problem, bias, noise = before.residuals.problem, before.residuals.bias, before.noise
     else:
@@ -107,7 +109,7 @@ def fit_from(
         learned, prior, redundancy = _learn(residuals, noise, site)
         settled = _close(learned.sigma, noise.sigma) and learned.share == noise.share
         settled &= _close(prior.radio, problem.bias.radio) if prior and problem.bias else True
-        if final and (settled or not remaining):
+        if (final and settled) or not remaining or len(history) - earlier > _ITERATIONS:
             break
         noise, points, bias = learned, residuals.points, residuals.bias
         problem = RangeProblem(network, noise.links, _loss(residuals, noise, site), prior)

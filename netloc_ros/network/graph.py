@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
 from netloc_ros.arrays import Bools, Floats, Ints
 from netloc_ros.model.measurements import Ranges
@@ -76,7 +76,8 @@ class Network:
     @cached_property
     def well_anchored(self) -> bool:
         """Whether anchors are so many that the network has no soft, large-scale motions."""
-        return bool(self.is_anchor.mean() > 0.05)
+        count = int(self.is_anchor.sum())
+        return count > len(self) * (0.005 if count >= 100 else 0.05)
 
     @cached_property
     def is_bounded(self) -> bool:
@@ -152,10 +153,21 @@ class Network:
         known, sigma = self.known.copy(), self.anchor_sigma.copy()
         known[anchors], sigma[anchors] = np.nan, np.inf
         nodes = np.argsort(sigma == 0, kind="stable")
-        a, b = (np.argsort(nodes)[end] for end in (self.links.a, self.links.b))
+        freed = replace(self, known=known, anchor_sigma=sigma, free=int(np.count_nonzero(sigma)))
+        return freed._renumbered(nodes), nodes
+
+    def in_local_order(self) -> "Network":
+        """Renumbered so that neighbours are near in memory, which large networks need."""
+        nodes = reverse_cuthill_mckee(self.adjacency, symmetric_mode=True)
+        return self._renumbered(
+            nodes[np.argsort(nodes >= self.free, kind="stable")].astype(np.intp)
+        )
+
+    def _renumbered(self, nodes: Ints) -> "Network":
+        number = np.argsort(nodes)
+        a, b = number[self.links.a], number[self.links.b]
         links = replace(self.links, a=np.minimum(a, b), b=np.maximum(a, b))
-        freed = replace(self, known=known, anchor_sigma=sigma)
-        return freed.select(nodes, int(np.count_nonzero(sigma)), links), nodes
+        return self.select(nodes, self.free, links[np.argsort(links.a)])
 
     def outside(self, points: Floats) -> Floats:
         """How far points lie beyond the bounds, on each axis."""

@@ -15,7 +15,7 @@ from netloc_ros.solver.cholesky import Cholesky
 from netloc_ros.solver.conjugate import CoarseSpace, conjugate_gradients, sparse_solver
 
 DENSE = 260  # unknowns
-_LITTLE_FILL = 5000  # links between free nodes
+_LITTLE_FILL = 5000  # links
 _CG_TOLERANCE = 0.03  # LM linearises again anyway
 _CG_ITERATIONS = 250
 
@@ -148,7 +148,8 @@ class Normal:
                 raise np.linalg.LinAlgError("the normal equations are not positive definite")
             return np.asarray(step)
         rest = self._braces + scipy.sparse.diags(shift)
-        if layout.direct or len(self._rows) <= _LITTLE_FILL:
+        thin = len(self._rows) < 2.2 * layout.coordinates and layout.network.dim < 3
+        if layout.direct or thin or len(self._rows) <= _LITTLE_FILL:
             return sparse_solver(self._product + rest)(-self.gradient)
         if layout.iterative and (found := self._iterate(rest)) is not None:
             return found

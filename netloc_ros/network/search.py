@@ -23,7 +23,8 @@ from netloc_ros.network.starts.sdp import sdp_start
 from netloc_ros.network.starts.stitch import stitch_start
 from netloc_ros.solver.losses import Cauchy, Squared
 
-_REPAIRS = 8
+_EFFORT = 30_000  # reviews times nodes
+_REPAIRS = 6
 _UNFOLDING = 2e7  # links times iterations
 _CONFIRMED = 100_000  # links
 _PATCHWORK = 150  # nodes from which a network is stitched from patches
@@ -34,6 +35,8 @@ class Search:
 
     def __init__(self, network: Network, site: Site, progress: Progress) -> None:
         self.network, self.site, self._progress = network, site, progress
+        # Work is counted, not timed, so that results repeat.
+        self._reviews_left = int(np.clip(_EFFORT / len(network), 4, 30))
         self.gaps: dict[str, float] = {}
         self._rng = np.random.default_rng(0)
         noise = NoiseModel.of(network, site)
@@ -56,6 +59,8 @@ class Search:
         )
         for k, start in enumerate(others):
             if (best.convincing and (k or not confirm)) or in_vain >= (2 if best.fits else 4):
+                break
+            if self._reviews_left <= 0:
                 break
             self._progress("trying another start", 0.0)
             before, other = best, self._review(start(best.points))
@@ -177,6 +182,7 @@ class Search:
             self.network, self.site, points, self._progress, before.fit if before else None
         )
         self._progress("checking", 0.0)
+        self._reviews_left -= 1
         return Review(fit)
 
     def _repaired(
@@ -191,7 +197,8 @@ class Search:
             # Trading ties back and forth could go on for long, and gains nothing.
             only_ties = all(move.excess > -AS_GOOD for move in review.rivals)
             ties += only_ties
-            if not remaining or ties > 2 or (points := review.improved()) is None:
+            spent = not remaining or ties > 2 or self._reviews_left <= 0
+            if spent or (points := review.improved()) is None:
                 break
             before, review = review, self._review(points, review)
             extra = differences(review.problem, review.points, review.aligned(before.points))

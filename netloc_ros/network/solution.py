@@ -39,6 +39,10 @@ class Solution:
     wrong_anchors: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)
     gaps: Mapping[str, float] = field(default_factory=dict)  # of the `sdp` start, in m^2
 
+    @classmethod
+    def empty(cls) -> "Solution":
+        return cls(Estimates((), np.empty((0, 3)), np.empty((0, 3, 3)), ()), 0.0, 0)
+
 
 def in_frame(network: Network, site: Site) -> Bools:
     """The nodes with a path to an anchor or, in a site with none, the largest connected part."""
@@ -79,9 +83,7 @@ def conclude(review: Review, site: Site, covariance: bool) -> Solution:
 def completed(solution: Solution | None, everyone: Network, site: Site) -> Solution:
     """The solution with a row for each free node of `everyone`, and warnings about the site."""
     ids = everyone.ids[: everyone.free]
-    solution = solution or Solution(
-        Estimates((), np.empty((0, 3)), np.empty((0, 3, 3)), ()), 0.0, 0
-    )
+    solution = solution or Solution.empty()
     estimates, warnings = solution.estimates, [flat_anchors(site)]
     if estimates.ids != ids:
         rows = rows_of(estimates, ids)

@@ -14,14 +14,18 @@ from netloc_ros.network.bias import corrected
 from netloc_ros.network.findings import about_anchors
 from netloc_ros.network.fit import Progress, fit_at, quiet
 from netloc_ros.network.graph import Network, build_network
+from netloc_ros.network.loose import loose_holds, with_guesses
 from netloc_ros.network.moves import Move
 from netloc_ros.network.review import Review
+from netloc_ros.network.rigidity import Hold
 from netloc_ros.network.search import Search
 from netloc_ros.network.solution import Solution, completed, conclude, in_frame, rows_of
 from netloc_ros.network.survey import without_wrong_anchors
 from netloc_ros.network.warnings import wrong_unit_in
 
 __all__ = ["Solution", "solve"]
+
+_LARGE = 15_000  # nodes; about where positions outgrow the processor's cache
 
 
 def solve(
@@ -45,18 +49,34 @@ def solve(
         return completed(None, everyone, site)
     network = everyone if reached.all() else everyone.among(reached)[0]
     network = network if site.anchors else network.unanchored()
+    network = network.in_local_order() if len(network) > _LARGE else network
     if unit := wrong_unit_in(network):
         return completed(_despite(unit, network, site), everyone, site)
+    hold = loose_holds(network)
+    if hold is None:
+        solution = _located(network, site, covariance, start, progress)
+    else:
+        rigid = network.among(hold <= Hold.MIRROR)[0]
+        rigid = rigid.among(in_frame(rigid, site) & (rigid.degree > 0))[0]
+        part = _located(rigid, site, covariance, start, progress) if rigid.free else None
+        solution = with_guesses(part, network, hold)
+    solution = completed(solution, everyone, site)
+    if site.anchors:
+        return solution
+    framed = _framed(solution.estimates, network.dim, _given(everyone, start))
+    return replace(solution, estimates=framed)
+
+
+def _located(
+    network: Network, site: Site, covariance: bool, start: Estimates | None, progress: Progress
+) -> Solution:
     search, given = Search(network, site, progress), _given(network, start)
     review = search.cold() if given is None else search.warm(given)
     review, wrong = _surveyed(review, site)
     progress("covariances" if covariance else "checking", 0.0)
     solution = conclude(review, site, covariance)
-    if not site.anchors:
-        solution = replace(solution, estimates=_framed(solution.estimates, network.dim, given))
     warnings = (*about_anchors(wrong, site), *solution.warnings)
-    solution = replace(solution, warnings=warnings, wrong_anchors=wrong, gaps=search.gaps)
-    return completed(solution, everyone, site)
+    return replace(solution, warnings=warnings, wrong_anchors=wrong, gaps=search.gaps)
 
 
 def _given(network: Network, start: Estimates | None) -> Floats | None:
@@ -101,15 +121,16 @@ def _surveyed(review: Review, site: Site) -> tuple[Review, dict[str, tuple[float
 
 
 def _framed(estimates: Estimates, dim: int, given: Floats | None) -> Estimates:
-    points = estimates.position[:, :dim]
-    sure = np.array([status is Status.OK for status in estimates.status])
-    if given is not None:
-        known = np.isfinite(given).all(axis=1)
-        known &= sure | (np.count_nonzero(known & sure) <= dim)
-        if known.sum() > dim:
-            return _moved(estimates, *fit_motion(points[known], given[known]))
+    placed = np.isfinite(estimates.position[:, 0])
+    points = estimates.position[placed, :dim]
+    sure = np.array([status is Status.OK for status in estimates.status])[placed]
+    if given is None:
+        return _moved(estimates, *fit_motion(points, standard_frame(points, sure | ~sure.any())))
+    known = np.isfinite(given[placed]).all(axis=1)
+    known &= sure | (np.count_nonzero(known & sure) <= dim)
+    if known.sum() <= dim:
         return estimates
-    return _moved(estimates, *fit_motion(points, standard_frame(points, sure | ~sure.any())))
+    return _moved(estimates, *fit_motion(points[known], given[placed][known]))
 
 
 def _moved(estimates: Estimates, turn: Floats, shift: Floats) -> Estimates:

@@ -61,6 +61,9 @@ def wrong_unit_in(network: Network) -> str | None:
     places = network.in_world(network.known)
     surveyed = np.linalg.norm(places[sources, None] - places[anchors], axis=2)
     links = network.links
+    shortest, longest = links.range.min(), links.range.max() * len(network)
+    if surveyed.max() / _FAR_OFF < shortest and longest < _FAR_OFF * np.median(surveyed):
+        return None  # no path can be far off, and in a small network the search is the main cost
     graph = scipy.sparse.csr_matrix((links.range, (links.a, links.b)), (len(network),) * 2)
     paths = dijkstra(graph, directed=False, indices=sources)
     usable = np.isfinite(paths[:, anchors]) & (surveyed > 0)

@@ -11,6 +11,7 @@ from netloc_ros.network.fit import fit_at
 from netloc_ros.network.graph import build_network
 from netloc_ros.network.rigidity import Hold, holds, holds_with_bodies
 from netloc_ros.network.solution import in_frame
+from netloc_ros.network.solve import solve
 from netloc_ros.network.trust import trust
 
 
@@ -71,6 +72,18 @@ def test_each_kind_of_fault_is_named_and_spoils_no_other_node():
     assert "n10, n11, n12 " in warning(solution, "disconnected")
     placed = np.isfinite(solution.estimates.position).all(axis=1)
     assert set(np.array(solution.estimates.ids)[~placed]) == {"n10", "n11", "n12"}
+
+
+def test_a_network_with_far_too_few_links_still_locates_what_it_can():
+    case = stated(scatter(150, (30, 30)), scatter(40, (30, 30), seed=1), reach=6, sigma=0.02)
+    sparse = case.ranges[np.random.default_rng(0).random(len(case.ranges)) < 0.17]
+    solution = solve(sparse, case.site)
+    found = list(statuses(solution).values())
+    assert found.count("underdetermined") > 30
+    assert found.count("ok") > 3
+    assert case.mahalanobis(solution.estimates).max() < 20
+    assert np.mean(np.isfinite(solution.estimates.position)) > 0.9
+    assert warning(solution, "flexible")
 
 
 def test_a_ring_that_no_trilateration_can_enter_is_still_unique():
