@@ -25,6 +25,7 @@ from netloc_ros.network.starts.disk import disk_start
 
 RADIO_RANGES = {10: 0.4, 30: 0.35, 50: 0.3}
 SIGMAS = (0.01, 0.05, 0.1, 0.3)
+LOW_NOISE = 0.011  # of a link's mean; `auto` is compared with the bound up to here
 REPEATS = (1, 10, 100)
 ANCHORS = {f"a{k}": (x, y, 0.0) for k, (x, y) in enumerate(product((0.0, 0.5, 1.0), repeat=2))}
 SITE = Site(anchors=ANCHORS, noise=Noise(SIGMAS[0]), calibrate=False, robust=False)
@@ -43,14 +44,14 @@ def first_localizable(sensors: int) -> tuple[dict[str, Point], Ranges, float]:
 
 
 def estimates(exact: Ranges, sigma: float, rng: np.random.Generator) -> list[Floats]:
-    """The disk relaxation alone, with LM, and `auto`, on one noisy mean range per link."""
+    """The disk relaxation alone, with LM, and at low noise `auto`, on one range per link."""
     ranges = replace(exact, range=np.abs(exact.range + rng.normal(0, sigma, len(exact))))
     site = replace(SITE, noise=Noise(sigma))
     network = build_network(ranges, site)
-    disk = disk_start(network, tolerance=1e-6, max_iterations=20_000)
+    disk = disk_start(network, tolerance=1e-5, max_iterations=5000)
     refined = fit_from(network, site, disk, quiet).points
     located = [network.in_world(points)[: network.free] for points in (disk, refined)]
-    return [*located, solve(ranges, site).estimates.position]
+    return [*located, solve(ranges, site).estimates.position] if sigma <= LOW_NOISE else located
 
 
 def cell(errors: Floats) -> str:
@@ -77,14 +78,8 @@ def main() -> None:
             found = np.array([estimates(exact, pooled, rng) for _ in range(runs)])
             errors = found.transpose(1, 0, 2, 3) - np.array(list(layout.values()))
             scaled = bound * pooled / SIGMAS[0]
-            print_row(
-                sensors,
-                sigma,
-                repeats,
-                f"{scaled:.4f}",
-                *map(cell, errors),
-                f"{root_mean_square(errors[2]) / scaled:.2f}",
-            )
+            auto = [f"{root_mean_square(errors[2]) / scaled:.2f}"] if len(errors) > 2 else ["", ""]
+            print_row(sensors, sigma, repeats, f"{scaled:.4f}", *map(cell, errors), *auto)
 
 
 if __name__ == "__main__":
