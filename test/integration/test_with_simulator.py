@@ -72,7 +72,7 @@ def test_each_pass_of_a_looping_clock_is_as_good_as_the_first(ros):
     truth = watch.truth.passes[1]  # the same each time, and this pass was heard from its start
     errors = [tracks.rmse(truth, since=2.5) for tracks in watch.found.passes[:3]]
     assert np.max(errors) < WAREHOUSE_RMSE
-    assert int(watch.part("localizer: solver")["resets: time jumped back"]) >= 2
+    assert int(watch.part("localizer: solver")["resets: time jump"]) >= 2
 
 
 @pytest.mark.parametrize(("scenario", "most"), [("tunnel", 0.2), ("sensor_field", 0.3)])
