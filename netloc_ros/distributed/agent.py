@@ -37,6 +37,7 @@ class Agent:
         self.calls = Calls(roster.address, post, self._serve)
         self.refusals: list[str] = []  # since the roster last changed; the newest few
         self.waiting_since: float | None = None
+        self.twin_heard = False  # another agent has this one's address
         self._worker, self._program = worker, program
         self._run = secrets.randbits(62)
         self._steps: Steps[None] | None = None
@@ -71,6 +72,8 @@ class Agent:
                 self.roster.hear(envelope.sender, envelope.body.run)
             else:
                 self.calls.receive(envelope)
+        elif envelope.body != Heartbeat(self._run):
+            self.twin_heard = True
 
     def tick(self, now: float) -> bool:
         """Let time pass, and lead one step. Returns whether the next step is ready at once."""

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from netloc_ros.arrays import Bools, Floats, Ints
+from netloc_ros.arrays import Bools, Floats
 from netloc_ros.distributed.fitting import Minimum
 from netloc_ros.distributed.search import misfits
 from netloc_ros.distributed.team import Team
@@ -28,6 +28,8 @@ from netloc_ros.network.verdict import judge, squared_distance, structure
 # The real ranges might favour a rival that the ideal ones reject, without a misfit large enough to
 # show. Doubting the noise by this factor calls such a node ambiguous.
 _CAUTION = 2.0
+_CURIOSITY = 8.0  # the same factor, for the rivals that are put to the real ranges
+_WIDESPREAD = 0.25  # of the nodes; a fault that reaches so many may have mirrored the rest
 _ELSEWHERE = 2.5**2  # squared Mahalanobis distance at which a place is outside the ellipse
 
 
@@ -37,7 +39,7 @@ class Assessment:
     def __init__(self, team: Team, minimum: Minimum) -> None:
         self._team = team
         self._nodes = np.flatnonzero(~team.idle[: len(team.network), 0])
-        self._review = review = _ideal_review(team, minimum, self._nodes)
+        self._review = review = _ideal_review(team, minimum, _CAUTION)
         self._hold = structure(review.network, review.points, review.trusted)
         self.frame = self._spread(self._hold <= max(self._hold.min(), Hold.UNIQUE))
         review.misfit = misfits(team, minimum)[self._nodes]
@@ -50,11 +52,6 @@ class Assessment:
         moved = self._review.aligned(points[self._nodes]) - self._review.points
         self._relief = moved[: len(self._relief)]
 
-    @property
-    def rivals(self) -> list[Move]:
-        """Other placements that the real ranges might prefer."""
-        return [Move(self._nodes[move.nodes], move.places) for move in self._review.rivals]
-
     def solution(self, minimum: Minimum, covariance: Floats | None) -> Solution:
         """A row for each free node of the plan."""
         team, network, site = self._team, self._review.network, self._team.site
@@ -64,6 +61,7 @@ class Assessment:
         blocks[:, :dim, :dim] = spread
         dragged = squared_distance(self._relief, 2 * spread) > _ELSEWHERE
         misfit = self._verdict.misfit | misfits(team, minimum)[free] | dragged
+        misfit |= misfit.mean() > _WIDESPREAD
         verdict = replace(self._verdict, misfit=misfit | ~np.isfinite(spread).all(axis=(1, 2)))
         blocks[(verdict.hold > Hold.MIRROR) | (covariance is None)] = np.nan
         points = team.plan.points(minimum.x)[self._nodes]
@@ -87,12 +85,20 @@ class Assessment:
         return spread
 
 
-def _ideal_review(team: Team, minimum: Minimum, nodes: Ints) -> Review:
-    network = team.network.among(np.isin(np.arange(len(team.network)), nodes))[0]
-    points, found = team.plan.points(minimum.x)[nodes], minimum.findings
+def rivals(team: Team, minimum: Minimum) -> list[Move]:
+    """Other placements that the real ranges might prefer, the likeliest first."""
+    nodes = np.flatnonzero(~team.idle[: len(team.network), 0])
+    moves = sorted(_ideal_review(team, minimum, _CURIOSITY).rivals, key=lambda move: move.excess)
+    return [Move(nodes[move.nodes], move.places) for move in moves]
+
+
+def _ideal_review(team: Team, minimum: Minimum, doubt: float) -> Review:
+    active = ~team.idle[: len(team.network), 0]
+    network = team.network.among(active)[0]
+    points, found = team.plan.points(minimum.x)[active], minimum.findings
     shortest = 1e-6 * team.plan.typical_range
     network = network.with_ranges(np.maximum(network.spans(points)[1], shortest))
-    noise = LinkNoise(_CAUTION * found.variance / found.trust, np.zeros(len(found.trust)))
+    noise = LinkNoise(doubt * found.variance / found.trust, np.zeros(len(found.trust)))
     residuals, model = RangeProblem(network, noise).at(points), minimum.model
     review = Review(
         Fit(residuals, model.noise, model.redundancy, minimum.history, minimum.converged)

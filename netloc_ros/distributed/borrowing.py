@@ -1,4 +1,4 @@
-"""The last resort for a fold across several parts: one agent borrows the readings around it.
+"""For a fold or a thin seam between parts: one agent borrows the readings around it.
 
 It solves that region afresh, as the centralized solver would, and does not keep the readings.
 """
@@ -27,17 +27,33 @@ def lend(part: Part, request: Lend) -> Values:
 
 
 def borrow(part: Part, request: Borrow) -> Job:
-    """As an agent: the points of the named nodes, NaN for those that it cannot place."""
+    """As an agent: the points of the named nodes, NaN if unplaced, and whether each is sure."""
     replies = yield dict.fromkeys(request.lenders.tolist(), Lend(request.ids))
     links = np.vstack([replies[lender].rows for lender in sorted(replies)])
     a, b = links[:, :2].astype(np.intp).T
     piece = Piece(
         a, b, links[:, 2:], request.places, part.shape.box, request.robust, request.stated
     )
-    found, _ = piece.solved(~request.anchors, request.anchors)
-    points = np.where(request.anchors[:, None], request.places[:, : part.dim], np.nan)
-    points[found[:, 0].astype(np.intp)] = found[:, 1:]
-    return Values(points)
+    found, sure = piece.solved(~request.anchors, request.anchors)
+    rows = np.column_stack([request.places[:, : part.dim], np.ones(len(request.ids))])
+    rows[~request.anchors] = np.nan
+    rows[found[:, 0].astype(np.intp)] = np.column_stack([found[:, 1:], sure])
+    return Values(rows)
+
+
+def borrowed(team: Team, region: Bools, anchors: Bools) -> Steps[tuple[Floats, Bools]]:
+    """As the leader: a region's points from the agent that has most of it, and which are sure."""
+    plan, network, nodes = team.plan, team.network, np.flatnonzero(region)
+    rows = np.full((len(network), network.dim + 1), np.nan)
+    inside = region[network.links.a] & region[network.links.b]
+    if (inside & ~(anchors[network.links.a] & anchors[network.links.b])).any():
+        held = np.bincount(plan.owner[team.used][inside], minlength=len(plan.hosts))
+        lenders, borrower = np.array(plan.hosts)[held > 0], plan.hosts[int(held.argmax())]
+        places = np.hstack([plan.points(plan.prior), network.unsolved])[nodes]
+        ids = tuple(network.ids[node] for node in nodes.tolist())
+        request = Borrow(ids, lenders, places, anchors[nodes], team.site.robust, team.stated)
+        rows[nodes] = (yield {borrower: request})[borrower].rows
+    return rows[:, :-1], rows[:, -1] == 1
 
 
 def region_around(team: Team, node: int) -> Bools:
@@ -51,23 +67,15 @@ def region_around(team: Team, node: int) -> Bools:
 
 def solved_afresh(team: Team, x: Floats, region: Bools) -> Steps[Floats]:
     """As the leader: the unknowns with the inside of a region replaced. Its rim holds it."""
-    plan, network, nodes = team.plan, team.network, np.flatnonzero(region)
-    rim = region & _widened(network, ~region)
-    anchors = network.is_anchor[nodes] & ~rim.any()
-    if not network.degree[nodes].sum() or anchors.all() or np.array_equal(rim, region):
-        return x
-    held = np.array([np.isin(rows, nodes).sum() for rows in plan.rows])
-    lenders, borrower = np.array(plan.hosts)[held > 0], plan.hosts[int(held.argmax())]
-    places = np.hstack([plan.points(plan.prior), network.unsolved])[nodes]
-    ids = tuple(network.ids[node] for node in nodes.tolist())
-    request = Borrow(ids, lenders, places, anchors, team.site.robust, team.stated)
-    found = (yield {borrower: request})[borrower].rows
-    x, placed = x.copy(), np.isfinite(found[:, 0])
-    if (joint := placed & (rim | network.is_anchor)[nodes]).any() and rim.any():
-        turn, shift = fit_motion(found[joint], plan.points(x)[nodes[joint]])
+    network, x = team.network, x.copy()
+    rim, points = region & _widened(network, ~region), team.plan.points(x)
+    found, _ = yield from borrowed(team, region, network.is_anchor & ~rim.any())
+    placed = np.isfinite(found[:, 0])
+    if rim.any() and (joint := placed & (rim | network.is_anchor)).any():
+        turn, shift = fit_motion(found[joint], points[joint])
         found = found @ turn + shift
-    inside = placed & ~rim[nodes] & (nodes < network.free)
-    plan.points(x)[nodes[inside]] = found[inside]
+    inside = placed & ~rim & (np.arange(len(network)) < network.free)
+    points[inside] = found[inside]
     return x
 
 

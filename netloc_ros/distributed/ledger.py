@@ -11,7 +11,7 @@ from netloc_ros.arrays import Bools, Ints
 from netloc_ros.model.limits import MAX_QUEUED_RANGES, MAX_TRACKED_NODES
 from netloc_ros.model.measurements import Ranges
 
-_ROWS = 100_000  # shared out among the links, since all are pooled again in each cycle
+_ROWS = 30_000  # shared out among the links, since all are pooled again in each cycle
 _FEWEST, _MOST = 3, 200  # readings of one link
 _AHEAD = 1.0  # seconds; a later stamp is from before the clock jumped back
 
@@ -96,15 +96,18 @@ class Ledger:
 
     def has_unplanned(self, now: float) -> bool:
         """Whether some link has readings but no owner."""
-        return bool((self._planned.find(self.readings(now)) < 0).any())
+        return bool((self._planned.find(self._recent(now)) < 0).any())
 
     def readings(self, now: float) -> Ranges:
         """All that is kept, by link and then newest first."""
+        self._table = _newest_of_each_link(self._recent(now))
+        return self._table
+
+    def _recent(self, now: float) -> Ranges:
         table = Ranges.concatenate([self._table, *self._arrivals])
-        self._arrivals, self._waiting = [], 0
         recent = (table.t >= now - self._forget_after) & (table.t <= now + _AHEAD)
-        table = self._within_limits(table[recent & self._kept[self._planned.find(table)]])
-        self._table = _newest_of_each_link(table)
+        self._table = self._within_limits(table[recent & self._kept[self._planned.find(table)]])
+        self._arrivals, self._waiting = [], 0
         return self._table
 
     def _within_limits(self, table: Ranges) -> Ranges:

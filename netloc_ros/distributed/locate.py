@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from netloc_ros.arrays import Bools, Floats
-from netloc_ros.distributed.assessment import Assessment
+from netloc_ros.distributed.assessment import Assessment, rivals
 from netloc_ros.distributed.descent import descend
 from netloc_ros.distributed.fitting import Minimum, weigh
 from netloc_ros.distributed.messages import Use
@@ -54,13 +54,12 @@ def deal_out(network: Network, site: Site, agents: Sequence[int]) -> Steps[Team]
 
 def assessed(team: Team, best: Minimum) -> Steps[tuple[Minimum, Assessment]]:
     """Review a minimum, and take those of its rivals that the real ranges prefer."""
-    assessment = Assessment(team, best)
     for _ in range(_REVIEWS):
-        rivals = yield from priced(team, best, assessment.rivals)
-        if not (moves := [move for move in rivals if move.excess < -WORTHWHILE]):
+        offered = yield from priced(team, best, rivals(team, best))
+        if not (moves := [move for move in offered if move.excess < -WORTHWHILE]):
             break
         best = yield from refit(team, best, applied(team, best.x, moves))
-        assessment = Assessment(team, best)
+    assessment = Assessment(team, best)
     if misfits(team, best).any():
         assessment.note_relief((yield from _relieved(team, best)))
     return best, assessment

@@ -4,24 +4,21 @@ It succeeds where the disk relaxation cannot: outside the anchors' hull, and wit
 """
 
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 
 from netloc_ros.arrays import Bools, Floats, Ints
 from netloc_ros.distributed.messages import Sketch, Values
 from netloc_ros.distributed.part import Part
-from netloc_ros.distributed.team import Steps, Team
 from netloc_ros.model.estimates import Status
 from netloc_ros.model.measurements import Ranges
 from netloc_ros.model.site import AXES, Noise, Site
-from netloc_ros.network.alignment import best_plane, fit_motion, mirrored
-from netloc_ros.network.graph import Network
 from netloc_ros.network.links import median
 from netloc_ros.network.solve import solve
 
-_GUESS, _WORLD = -1, 0  # patches in the site's frame; those numbered higher each have their own
+GUESS, WORLD = -1, 0  # patches in the site's frame; those numbered higher each have their own
 _MOST_PATCHES = 4
+_FRINGE = 0.35  # of a typical node's links
 _WORTH_A_PATCH = 0.15  # of a part's nodes; fewer are its fringe, which the neighbours place
 
 
@@ -60,16 +57,18 @@ class Piece:
 
 def sketch(part: Part, request: Sketch) -> Values:
     """As an agent: rows of patch number, node and coordinates."""
-    heard = np.isin(np.arange(len(part.x)), np.append(part.a, part.b))
+    links = _without_fringe(part)
+    a, b, noise = part.a[links], part.b[links], part.known_noise[links]
+    readings = np.column_stack([part.range[links], noise.constant, noise.relative])
+    places = np.hstack([part.shape.prior[:, : part.dim], part.shape.unsolved])
+    piece = Piece(a, b, readings, places, part.shape.box, request.robust, request.stated)
+    heard = np.isin(np.arange(len(part.x)), np.append(a, b))
     anchors, rows = heard & request.anchors, [np.empty((0, 2 + part.dim))]
     pending = heard & ~anchors
-    readings = np.column_stack([part.range, part.known_noise.constant, part.known_noise.relative])
-    places = np.hstack([part.shape.prior[:, : part.dim], part.shape.unsolved])
-    piece = Piece(part.a, part.b, readings, places, part.shape.box, request.robust, request.stated)
-    mostly_anchored = np.mean(anchors[part.a] | anchors[part.b]) > 0.5 if pending.any() else False
+    mostly_anchored = np.mean(anchors[a] | anchors[b]) > 0.5 if pending.any() else False
     if mostly_anchored or (pending.any() and anchors.sum() > part.dim):
         found, sure = piece.solved(pending, anchors)
-        rows.append(np.column_stack([np.where(sure, _WORLD, _GUESS), found]))
+        rows.append(np.column_stack([np.where(sure, WORLD, GUESS), found]))
         pending[found[sure, 0].astype(np.intp)] = False
     for patch in range(1, _MOST_PATCHES + 1):
         if pending.sum() < max(_WORTH_A_PATCH * heard.sum(), 1):
@@ -83,52 +82,10 @@ def sketch(part: Part, request: Sketch) -> Values:
     return Values(np.vstack(rows))
 
 
-def stitched(team: Team) -> Steps[Floats]:
-    """As the leader: all nodes' points, NaN for those that no patch placed."""
-    plan, network = team.plan, team.network
-    anchors = np.append(network.is_anchor, [False, False])
-    replies = yield from team.ask_each(
-        lambda part: Sketch(anchors[plan.rows[part]], team.site.robust, team.stated)
-    )
-    world, guesses, bodies = network.known.copy(), network.known.copy(), []
-    for rows, reply in zip(plan.rows, replies, strict=True):
-        for patch in np.unique(reply.rows[:, 0]).tolist():
-            body = {_GUESS: guesses, _WORLD: world}.get(patch, np.full_like(world, np.nan))
-            found = reply.rows[reply.rows[:, 0] == patch]
-            body[rows[found[:, 1].astype(np.intp)]] = found[:, 2:]
-            bodies += [body] if patch > _WORLD else []
-    bodies = _joined([world, *bodies], network)
-    world = bodies[0] if anchors.any() else min(bodies, key=lambda body: np.isnan(body).sum())
-    return np.where(np.isnan(world), guesses, world)
-
-
-def _joined(bodies: list[Floats], network: Network) -> list[Floats]:
-    """Merge bodies that share nodes, the firmest joint first. The first body keeps its frame."""
-    while True:
-        placed = [np.isfinite(body[:, 0]) for body in bodies]
-        joints = [
-            (_firmness(bodies[one][shared]), one, other)
-            for one, other in combinations(range(len(bodies)), 2)
-            if (shared := placed[one] & placed[other]).any()
-        ]
-        if not joints:
-            return bodies
-        _, one, other = max(joints)
-        kept, moving, shared = bodies[one], bodies.pop(other), placed[one] & placed[other]
-        turn, shift = fit_motion(moving[shared], kept[shared])
-        moved = moving @ turn + shift
-        if one == 0 and network.is_bounded:
-            sides = (moved, mirrored(moved, *best_plane(kept[shared])))
-            moved = min(sides, key=lambda side: _strain(side, kept, network))
-        bodies[one] = np.where(np.isnan(kept), moved, kept)
-
-
-def _firmness(shared: Floats) -> float:
-    """How far points are from lying in one plane, about which a body could flip."""
-    if len(shared) <= shared.shape[1]:
-        return float(len(shared) - shared.shape[1] - 1)
-    return float(np.linalg.svd(shared - shared.mean(axis=0), compute_uv=False)[-1])
-
-
-def _strain(body: Floats, world: Floats, network: Network) -> float:
-    return float(np.nansum((body - world) ** 2) + np.nansum(network.outside(body) ** 2))
+def _without_fringe(part: Part) -> Ints:
+    """The links, but for those of shared nodes that have few here and would only slow the solve."""
+    degree = np.bincount(np.append(part.a, part.b), minlength=len(part.x))
+    fringe = np.zeros(len(degree), dtype=bool)
+    fringe[part.own : part.clique] = fringe[part.shape.borders] = True
+    fringe &= degree < _FRINGE * median(degree.astype(float))
+    return np.flatnonzero(~fringe[part.a] & ~fringe[part.b])

@@ -8,10 +8,12 @@ from netloc_ros.arrays import Bools, Floats
 from netloc_ros.distributed.borrowing import region_around, solved_afresh
 from netloc_ros.distributed.descent import evaluate
 from netloc_ros.distributed.fitting import Minimum, fit, weigh
-from netloc_ros.distributed.patches import stitched
 from netloc_ros.distributed.relaxation import relax
 from netloc_ros.distributed.repair import applied, priced, proposals
+from netloc_ros.distributed.stitching import stitched
 from netloc_ros.distributed.team import Steps, Team
+from netloc_ros.network.graph import members_of
+from netloc_ros.network.moves import Move
 
 WORTHWHILE = 0.5  # of cost, which is a log-likelihood
 _REPAIRS = 5
@@ -20,15 +22,24 @@ _FEW = 0.1  # of the nodes; more that fit badly mean a wrong start, not a fold
 
 
 def cold(team: Team) -> Steps[Minimum]:
-    """From the disk relaxation; unless the ranges confirm that, from patches as well."""
-    found = []
+    """From the disk relaxation and from patches. Either can fold, and at high noise unnoticed."""
+    relaxed = None
     if team.network.is_anchor.any():
-        found.append((yield from _refined(team, team.network.known)))
-    if not (found and _is_convincing(team, found[0])):
-        found.append((yield from _refined(team, (yield from stitched(team)))))
-    gain = (yield from lead(team, found[-1], found[0])) if len(found) > 1 else np.inf
-    best = found[-1] if gain > WORTHWHILE else found[0]
-    confirmed = _is_convincing(team, best) or (not team.stated and abs(gain) < WORTHWHILE)
+        relaxed = yield from fit(
+            team, (yield from filled(team, team.network.known)), may_give_up=True
+        )
+    joined = yield from filled(team, (yield from stitched(team)))
+    best, agreed = (yield from fit(team, joined, may_give_up=True)), False
+    if relaxed is not None:
+        gain = yield from lead(team, best, relaxed)
+        best, other = (best, relaxed) if gain > WORTHWHILE else (relaxed, best)
+        agreed = abs(gain) < WORTHWHILE
+        if not agreed and not other.is_hopeless:
+            best = yield from _with_the_best_of(team, best, other)
+    if not best.is_hopeless:
+        best = yield from mended(team, best)
+    # A learned noise level confirms nothing: a false minimum inflates it until all fits.
+    confirmed = best.model.noise.excess < _NOISE_AS_STATED if team.stated else agreed
     if not confirmed or misfits(team, best).any():
         best = yield from _unfolded(team, best)
     return best if best.converged else (yield from refit(team, best, best.x))
@@ -83,15 +94,14 @@ def lead(team: Team, one: Minimum, other: Minimum) -> Steps[float]:
     return float(second.totals[0] - first.totals[0])
 
 
-def _refined(team: Team, points: Floats) -> Steps[Minimum]:
-    minimum = yield from fit(team, (yield from filled(team, points)), may_give_up=True)
-    return minimum if minimum.is_hopeless else (yield from mended(team, minimum))
-
-
-def _is_convincing(team: Team, minimum: Minimum) -> bool:
-    """A learned noise level convinces of nothing: a false minimum inflates it until all fits."""
-    noise = minimum.model.noise
-    return noise.stated and noise.excess < _NOISE_AS_STATED and not misfits(team, minimum).any()
+def _with_the_best_of(team: Team, best: Minimum, other: Minimum) -> Steps[Minimum]:
+    """Take from another minimum the groups of nodes that it places better."""
+    network, points = team.network, team.plan.points(other.x)
+    shift = np.linalg.norm(points - team.plan.points(best.x), axis=1)
+    groups = members_of(network.groups(shift > best.model.noise.sigma))
+    moves = [Move(nodes, points[nodes]) for nodes in map(network.widened, groups)]
+    moves = [move for move in (yield from priced(team, best, moves)) if move.excess < -WORTHWHILE]
+    return (yield from refit(team, best, applied(team, best.x, moves))) if moves else best
 
 
 def _moved(team: Team, best: Minimum, doubtful: Bools) -> Steps[Minimum]:

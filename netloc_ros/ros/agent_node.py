@@ -103,7 +103,8 @@ class AgentNode(Node):
 
     def _report(self) -> list[Part]:
         calls, ledger = self._link.agent.calls, self._listener.ledger
-        self._input = self._intake.report(ledger.drops + Counter(overload=self._backlog.shed))
+        # Counters are copied in one step, since the agent's thread goes on adding to them.
+        self._input = self._intake.report(Counter({**ledger.drops, "overload": self._backlog.shed}))
         part = getattr(self._worker, "part", None)
         values = {
             "leads": self._roster.leads,
@@ -113,7 +114,10 @@ class AgentNode(Node):
             **{name.replace("_", " "): count for name, count in asdict(calls.traffic).items()},
             **counters("ignored messages", dict(calls.drops)),
         }
-        return [self._input, Part("work", values)]
+        agent = self._link.agent
+        twin = f"same index: another agent is also number {self._roster.address}"
+        errors, agent.twin_heard = [twin] if agent.twin_heard else [], False
+        return [self._input, Part("work", values, errors=errors)]
 
     def _shared_parts(self) -> list[Part]:
         agent, roster = self._link.agent, self._roster

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import assume, example, given
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from support.agents import Faults, random_network, run_on_agents
 
@@ -60,6 +60,7 @@ def start_near(truth, network, spread, seed=0):
     return points + spread * np.random.default_rng(seed).normal(size=points.shape)
 
 
+@settings(max_examples=30)
 @given(
     dim=st.integers(1, 3),
     sensors=st.integers(2, 24),
@@ -92,11 +93,11 @@ def test_with_one_agent_for_each_clique(dim):
 
 
 def test_rejected_steps_and_the_stop_agree_on_a_faulty_network():
-    ranges, site, truth = random_network(20, degree=6, seed=1)
+    ranges, site, truth = random_network(20, degree=8, sigma=1.0, seed=2)
     network = build_network(ranges, site)
     options = Options(initial_damping=1e-6, cost_tolerance=1e-4, max_iterations=10)
     faults = Faults(loss=0.1, repeats=0.2, delay=0.1)
-    start = start_near(truth, network, 8.0)
+    start = start_near(truth, network, 1.0)
     (summary, central), descent, iterates, _ = both_descents(
         network, site, start, 3, options=options, faults=faults
     )

@@ -62,7 +62,7 @@ def test_live_agents_find_the_centralized_answer_and_then_go_on_warm():
 
 
 def test_an_agent_keeps_only_its_own_readings_and_one_others():
-    field = Field(agents=6, sensors=90)
+    field = Field(agents=6, sensors=70)
     field.run(2)
     held = [len(listener.ledger) for listener in field.swarm.listeners.values()]
     assert sum(held) == 2 * len(field.ranges)

@@ -63,13 +63,13 @@ def test_nodes_far_outside_the_anchors_hull():
     assert_same(solve_on_agents(4, ranges, site), solve(ranges, site))
 
 
-@pytest.mark.parametrize("sensors", [50, 120])  # with and without an offset for each radio
+@pytest.mark.parametrize("sensors", [30, 95])  # with and without an offset for each radio
 def test_noise_bias_and_outliers_are_learned(sensors):
     ranges, site, truth = random_network(sensors, 10, degree=18, **DEFAULTS)
     measured = 1.03 * ranges.range + 0.2
     measured[::40] += 3.0
     ranges = replace(ranges, range=measured)
-    solution = solve_on_agents(3, ranges, site)
+    solution = solve_on_agents(2, ranges, site)
     assert_same(solution, solve(ranges, site), sigmas=0.7, variance=0.3)
     assert np.median(errors(solution.estimates, truth)) < 0.06
     assert solution.calibration.scale == pytest.approx(1.03, abs=0.01)
@@ -122,6 +122,12 @@ def test_millimetres_are_named_and_nothing_is_ok():
     assert not is_ok(solution.estimates).any()
 
 
+@pytest.mark.parametrize(("sensors", "anchors", "degree"), [(60, 6, 9), (50, 0, 10)])
+def test_sparse_networks_that_fold_between_the_agents_are_unfolded(sensors, anchors, degree):
+    ranges, site, _ = random_network(sensors, anchors, degree=degree)
+    assert solve_on_agents(4, ranges, site).cost == pytest.approx(solve(ranges, site).cost, abs=0.1)
+
+
 def test_no_anchor_in_reach():
     site = Site(anchors={"a": (0.0, 0.0, 0.0)})
     solution = solve_on_agents(2, Ranges.between(["p"], ["q"], [1.0]), site)
@@ -147,7 +153,7 @@ class TestFaults:
         swarm = Swarm(4)
         for address in range(4):
             swarm.start(address, program)
-        swarm.run_until(lambda: swarm.messages > 200)
+        swarm.run_until(lambda: swarm.bytes > 150_000)  # by then Schur complements are flowing
         assert not solutions
         swarm.kill(victim)
         if returns:

@@ -46,3 +46,11 @@ def test_an_agent_counts_what_it_cannot_use_and_refuses_what_does_not_fit():
     agent.receive(encode(Envelope(1, Wave(1, 1), 0, READINGS)))
     assert agent.calls.drops == {"malformed": 1, "unknown sender": 1, "refused": 1, "late": 1}
     assert [type(body) for body in sent] == [Refused]
+
+
+def test_an_agent_tells_its_own_heartbeat_from_a_twins():
+    agent, twin = (Agent(Roster(0, 2, 1.0), print, Worker()) for _ in range(2))
+    agent.receive(agent.heartbeat())
+    assert not agent.twin_heard
+    agent.receive(twin.heartbeat())
+    assert agent.twin_heard
