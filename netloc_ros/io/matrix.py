@@ -8,6 +8,7 @@ import numpy as np
 
 from netloc_ros.arrays import Floats
 from netloc_ros.errors import InputError
+from netloc_ros.io.csv_layout import SPREADSHEET_ERROR
 from netloc_ros.io.csv_writer import id_cell, number_cells, unescape_id, write_table
 from netloc_ros.io.text import clean_id, quoted, read_text
 
@@ -22,7 +23,7 @@ def read_matrix(path: Path) -> tuple[list[str], Floats]:
     The first column holds ids if it is headed `id` or left unheaded, or if it is all text.
     """
     rows, separator = _rows(path)
-    first = next((k for k, (_, cells) in enumerate(rows) if _is_data(cells)), len(rows))
+    first = next((k for k in range(len(rows)) if _is_data(rows, k)), len(rows))
     header = rows[first - 1][1] if first and first < len(rows) else []
     rows = rows[first:]
     if not rows:
@@ -51,7 +52,9 @@ def write_points(path: Path, ids: list[str], points: Floats) -> None:
 def _rows(path: Path) -> tuple[list[Row], str]:
     numbered = enumerate(read_text(path, _MAX_BYTES).split("\n"), 1)
     lines = [
-        (k, line.strip(" ")) for k, line in numbered if line.strip(" \t,;|") and line[0] != "#"
+        (k, line.strip(" "))
+        for k, line in numbered
+        if line.strip(" \t,;|") and not _is_comment(line)
     ]
     separator = next((mark for mark in ";\t|, " if lines and mark in lines[-1][1].strip()), ",")
     rows = []
@@ -69,9 +72,16 @@ def _rows(path: Path) -> tuple[list[Row], str]:
     return rows, separator
 
 
-def _is_data(cells: list[str]) -> bool:
-    """A header may hold numbers too, as ids, but then it starts with `id` or nothing."""
-    return cells[0].lower() not in ("id", "") and any(map(_is_number, cells))
+def _is_data(rows: list[Row], k: int) -> bool:
+    """A header may hold numbers too: the ids of a matrix, as in the first column below it."""
+    corner, *cells = rows[k][1]
+    if corner.lower() == "id" or (not corner and cells == [row[0] for _, row in rows[k + 1 :]]):
+        return False
+    return any(map(_is_number, rows[k][1]))
+
+
+def _is_comment(line: str) -> bool:
+    return line.startswith("#") and not SPREADSHEET_ERROR.match(line)
 
 
 def _is_number(cell: str) -> bool:

@@ -16,6 +16,7 @@ from netloc_ros.network.trust import spread
 
 _WORTH_TRYING = 30.0  # cost of a flip before the neighbours give way
 _SLID_LINKS = 20_000
+_NECK = 20  # nodes
 _REGROWN = 300
 _STALLS = 15
 _SLIDING = 30  # free nodes; fewer are restarted as a whole
@@ -53,7 +54,7 @@ def hinges(
             held = trusted[other]
             if len(nodes) > 1:
                 yield from _hinged(
-                    problem, points, nodes[nodes < network.free], np.unique(other[held])
+                    problem, points, nodes, np.unique(other[held]), nodes[owner[held]]
                 )
             # Take the best-held nodes as right, to reach the next hinge.
             count = np.bincount(owner[held], minlength=len(nodes))
@@ -61,12 +62,27 @@ def hinges(
         trusted = spread(problem, points, through, ~through) if remaining else through
 
 
-def _hinged(problem: RangeProblem, points: Floats, nodes: Ints, hinge: Ints) -> Iterator[Move]:
-    if len(hinge) < problem.network.dim or not len(nodes):
+def _hinged(
+    problem: RangeProblem, points: Floats, group: Ints, hinge: Ints, rim: Ints
+) -> Iterator[Move]:
+    """`hinge` has the trusted nodes that the group hears, and `rim` its own that hear them."""
+    network = problem.network
+    nodes = group[group < network.free]
+    if len(hinge) < network.dim or not len(nodes):
         return
-    centre, normal = best_plane(points[hinge])
-    if np.abs((points[hinge] - centre) @ normal).mean() < 3 * problem.sigma:
-        yield _with_margin(problem.network, points, nodes, mirrored(points[nodes], centre, normal))
+    plane = best_plane(points[hinge])
+    is_flat = np.abs((points[hinge] - plane[0]) @ plane[1]).mean() < 3 * problem.sigma
+    # A wrong fold strains a narrow neck out of its line, so there any likely crease is tried.
+    is_neck = len(hinge) <= _NECK and len(nodes) > 5 and len(group) - len(nodes) < network.dim
+    planes = [plane] * int(is_flat or is_neck)
+    if is_neck:
+        joint = np.union1d(hinge, rim)
+        centre = points[joint].mean(axis=0)
+        outward = points[np.unique(rim)].mean(axis=0) - points[hinge].mean(axis=0)
+        across = best_plane(np.vstack([centre + k * outward for k in (-1, 0, 1)]))[1]
+        planes += [best_plane(points[joint]), (centre, across)]
+    for centre, normal in planes:
+        yield _with_margin(network, points, nodes, mirrored(points[nodes], centre, normal))
 
 
 def slips(problem: RangeProblem, points: Floats) -> Iterator[Move]:

@@ -1,6 +1,6 @@
 """From no guess to the best minimum: start, refine, review, repair, and start again if in doubt."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,17 +17,15 @@ from netloc_ros.network.proposals import differences
 from netloc_ros.network.review import AS_GOOD, Review
 from netloc_ros.network.starts.disk import disk_start
 from netloc_ros.network.starts.mds import mds_start, springs_of
-from netloc_ros.network.starts.propagate import anchors_heard, grow, propagate_start
+from netloc_ros.network.starts.propagate import grow, propagate_start
 from netloc_ros.network.starts.random import random_start
+from netloc_ros.network.starts.schedule import PATCHWORK, schedule
 from netloc_ros.network.starts.sdp import sdp_start
-from netloc_ros.network.starts.stitch import stitch_start
 from netloc_ros.solver.losses import Cauchy, Squared
 
 _EFFORT = 30_000  # reviews times nodes
 _REPAIRS = 6
-_UNFOLDING = 2e7  # links times iterations
 _CONFIRMED = 100_000  # links
-_PATCHWORK = 150  # nodes from which a network is stitched from patches
 
 
 class Search:
@@ -47,38 +45,41 @@ class Search:
 
     def auto(self) -> Review:
         """Try starts until one is convincing, two agree, or more of them add nothing."""
+        network = self.network
         self._progress("finding a start", 0.0)
-        first, *others = self._starts()
-        best, in_vain = self._repaired(self._review(first(self.network.known))), 0
+        first, *others = schedule(self._problem, self._rng)
+        best, in_vain = self._repaired(self._review(first.run(network.known))), 0
         # Trust can leak through a crease. Where few anchors would expose that, and the network
         # is not so large that time forbids it, an independent start has to agree.
-        confirm = (
-            self.network.free >= _PATCHWORK
-            and len(self.network.links) < _CONFIRMED
-            and not self.network.well_anchored
-        )
-        for k, start in enumerate(others):
-            if (best.convincing and (k or not confirm)) or in_vain >= (2 if best.fits else 4):
+        large = network.free >= PATCHWORK
+        confirm = large and len(network.links) < _CONFIRMED and not network.well_anchored
+        for start in others:
+            if best.convincing and not confirm:
                 break
-            if self._reviews_left <= 0:
+            if self._reviews_left <= 0 or in_vain >= (3 if best.fits else 5):
                 break
             self._progress("trying another start", 0.0)
-            before, other = best, self._review(start(best.points))
-            if lead(other, best) > 0:
-                best, other = other, best
-            crossed = differences(best.problem, best.points, best.aligned(other.points))
-            best = self._repaired(
-                best, crossed, thorough=lead(best, before) > AS_GOOD or not best.fits
-            )
-            if lead(best, before) < AS_GOOD > lead(best, other) - 1e-4 * len(self.network.links):
+            before, confirm = best, False
+            best, agree = self._crossed(best, self._review(start.run(best.points)))
+            if agree and (start.independent or best.fits):
                 return best
             in_vain = 0 if lead(best, before) > AS_GOOD else in_vain + 1
-        best.unconfirmed = bool(others) and not best.fits and self.network.free >= _PATCHWORK
+        best.unconfirmed = large and bool(others) and not best.fits
         return best
+
+    def _crossed(self, before: Review, new: Review) -> tuple[Review, bool]:
+        """The better of two with the better parts of the other, and whether they were alike."""
+        best, other = (new, before) if lead(new, before) > 0 else (before, new)
+        parts = differences(best.problem, best.points, best.aligned(other.points))
+        best = self._repaired(best, parts, thorough=lead(best, before) > AS_GOOD or not best.fits)
+        alike = sum(len(part.nodes) for part in parts) < max(0.15 * len(self.network), 30)
+        gap = max(lead(best, before), lead(best, other) - 1e-4 * len(self.network.links))
+        return best, alike and gap < AS_GOOD
 
     def quick(self) -> Review:
         """The first start alone."""
-        return self._repaired(self._review(self._starts()[0](self.network.known)), thorough=False)
+        first = schedule(self._problem, self._rng)[0]
+        return self._repaired(self._review(first.run(self.network.known)), thorough=False)
 
     def cold(self) -> Review:
         """From the start that the site names. Only `auto` repairs; the others ask its opinion."""
@@ -111,7 +112,7 @@ class Search:
         if (
             review.misfit.mean() > 0.02
             or review.fit.noise.excess > 1.5
-            or network.free <= _PATCHWORK
+            or network.free <= PATCHWORK
         ):
             review = self._repaired(review)
             if review.misfit.mean() > 0.02:
@@ -142,41 +143,6 @@ class Search:
         shake = 1e-3 * network.typical_range * self._rng.normal(size=points.shape)
         return springs_of(network).relax(points + ~network.is_anchor[:, None] * shake, 100)
 
-    def _starts(self) -> list[Callable[[Floats], Floats]]:
-        """In the order to try them. Each is given the best points so far."""
-        network, problem = self.network, self._problem
-        heard, degree = anchors_heard(network)[: network.free], network.degree[: network.free]
-        if (heard == degree).all():
-            return [lambda _: propagate_start(problem)]
-        if np.mean((heard > network.dim) | (heard == degree)) > 0.9:
-            return [
-                lambda _: propagate_start(problem),
-                lambda _: mds_start(network),
-                self._unfolded,
-            ]
-        if network.free < _PATCHWORK:
-            return [
-                lambda _: mds_start(network),
-                self._unfolded,
-                lambda _: propagate_start(problem),
-            ]
-        return [
-            lambda _: stitch_start(network),
-            lambda _: stitch_start(network, seed=1, coarseness=0.6),
-            self._unfolded,
-            lambda _: stitch_start(network, seed=2, coarseness=1.5),
-            self._unfolded,
-            lambda _: mds_start(network),
-            *[self._unfolded] * int(min(8, _UNFOLDING / 1000 // len(network.links))),
-        ]
-
-    def _unfolded(self, points: Floats) -> Floats:
-        network = self.network
-        iterations = int(
-            np.clip(min(_UNFOLDING / len(network.links), 15 * len(network)), 100, 2500)
-        )
-        return springs_of(network).unfold(points, network.typical_range, iterations, self._rng)
-
     def _review(self, points: Floats, before: Review | None = None) -> Review:
         fit = fit_from(
             self.network, self.site, points, self._progress, before.fit if before else None
@@ -202,7 +168,7 @@ class Search:
                 break
             before, review = review, self._review(points, review)
             extra = differences(review.problem, review.points, review.aligned(before.points))
-            extra += [move for move in before.rivals if len(move.nodes) <= 2 * _PATCHWORK]
+            extra += [move for move in before.rivals if len(move.nodes) <= 2 * PATCHWORK]
             # Single nodes are flipped anew in each review.
             extra = [move for move in extra if review.displaced(move).sum() > 1]
         return review

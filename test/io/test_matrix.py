@@ -44,6 +44,8 @@ def test_a_column_of_ids(tmp_path, text, ids):
         ("x,y\n", "no rows of numbers"),
         ("1,2\n3\n5,6", "line 2: 1 cells"),
         ("1,2\n3,nan", "line 2: 'nan' is not a finite number"),
+        ("x,y\n,2\n3,4", "line 2: '' is not"),
+        ("#N/A,2\n3,4", "line 1: '#N/A'"),
         ("1,2\noops,4", "line 2: 'oops'"),
         ('"1,234",2\n3,4', "line 1: '1,234' could have"),
     ],

@@ -49,7 +49,7 @@ def select_links(network: Network) -> Ints:
     priority = np.random.default_rng(0).random(len(network)) - network.is_anchor
     order = np.lexsort((priority[other], owner))
     rank = np.arange(len(owner)) - np.searchsorted(owner, owner)
-    return np.unique(link[order][rank < network.dim + 3])
+    return np.unique(link[order][rank < network.dim + 2])
 
 
 def relax(network: Network, rows: Ints, cliques: Sequence[Ints] | None = None) -> Relaxation:
