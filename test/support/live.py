@@ -14,8 +14,7 @@ from netloc_ros.ros.pose_log import PoseLog
 from netloc_ros.simulation import load_scenario
 
 ANCHORS = {"a": [0, 0, 0], "b": [10, 0, 0], "c": [10, 8, 0], "d": [0, 8, 0]}
-# m; racks lengthen many ranges by 0.6 m, and the first seconds give 0.17 to 0.25 m by starting time
-WAREHOUSE_RMSE = 0.35
+WAREHOUSE_RMSE = 0.3  # m; half of what a rack adds to a range
 BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
