@@ -74,7 +74,8 @@ def _solved(
         from netloc_ros.ros.agent_pool import solve_with_agents  # most solves need none of it
 
         return solve_with_agents(ranges, site, arguments.agents, covariance=covariance)
-    with ProgressBar(sys.stderr) as progress:
+    # The conic solver reports nothing while it runs, so its bar has to be up beforehand.
+    with ProgressBar(sys.stderr, delay=0.0 if site.init == "sdp" else 1.0) as progress:
         return solve(ranges, site, covariance=covariance, progress=progress), {}
 
 

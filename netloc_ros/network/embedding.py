@@ -1,6 +1,7 @@
 """Points in any number of dimensions whose distances match a full matrix of distances."""
 
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 import scipy.linalg
@@ -45,11 +46,14 @@ def embed(
         )[0]
         candidates.append(_Stress(target, _majorised(target, principal @ turn, dimensions)))
     best = sorted(candidates, key=lambda stress: stress.cost)[:1]
-    progress("refining", 1 - 1 / starts)
-    fits = [
-        minimize(lambda x: _Stress(target, x.reshape(-1, dimensions)), points.ravel(), _OPTIONS)
-        for points in (principal[:, :dimensions], *(stress.points for stress in best))
-    ]
+    steps = count(1)
+
+    def evaluate(x: Floats) -> "_Stress":
+        progress("refining", 1 - 30 / (30 + next(steps)))
+        return _Stress(target, x.reshape(-1, dimensions))
+
+    chosen = [principal[:, :dimensions], *(stress.points for stress in best)]
+    fits = [minimize(evaluate, points.ravel(), _OPTIONS) for points in chosen]
     fit = fits[-1] if fits[-1].cost < (1 - 1e-7) * fits[0].cost else fits[0]
     points = fit.evaluation.points - fit.evaluation.points.mean(axis=0)
     axes = np.linalg.eigh(points.T @ points)[1][:, ::-1]

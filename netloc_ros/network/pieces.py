@@ -37,6 +37,7 @@ class Pieces:
         everyone = np.concatenate([self.nodes, around])
         cut = network.select(everyone, free, replace(network.links[rows], a=a, b=b))
         cut.known[free:], cut.anchor_sigma[free:] = points[around], 0.0
+        # Seeds the cached property: lengths are judged by the whole network, not by a few links.
         vars(cut)["typical_range"] = network.typical_range
         self.problem = replace(problem.on(cut, rows), in_pieces=len(sets) > 1)
         self.points = points[everyone]
