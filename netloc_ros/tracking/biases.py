@@ -11,15 +11,19 @@ from netloc_ros.tracking.observations import Observations
 from netloc_ros.tracking.parameters import OFFSET, SCALE, Parameters
 from netloc_ros.tracking.window import Window
 
-_IDLE_LINK = 2 * kinds.LINK_WANDER.memory
+_IDLE_LINK = 4 * kinds.LINK_WANDER.memory
 _IDLE_RADIO = 30.0  # seconds
 _SAVED_SHARE = 0.3  # of the usual doubt, when a saved calibration has been taken off already
 _DOUBT_ON_RETURN = 4.0  # a radio comes back without its correlations, so with a wider variance
 # Seconds in which an offset drifts by the size of the links' own errors.
-_RADIO_MULTIPATH = 10.0
-_SHARED_MULTIPATH = 1.0
+_RADIO_MULTIPATH = 7.0
+_SHARED_MULTIPATH = 0.5
 _TAILS = 2.0  # degrees of freedom of the priors: most radios are nearly right, and some far off
-_LEAST_LINK_SIGMA = 1e-3
+_SCEPTICISM = 0.9  # shrinks link errors that the ranges do not keep confirming
+# Real radios have this much multipath even where too few links can show it. A user who states
+# the noise is taken at their word.
+_LEAST_LINK_SIGMA = 0.01
+_LEAST_WITH_STATED_NOISE = 0.001
 
 
 class Biases:
@@ -29,7 +33,7 @@ class Biases:
         self._window, self._roster = window, window.roster
         self._enabled = window.roster.site.calibrate
         self.link_sigma = kinds.LINK_WANDER.sigma if self._enabled else 0.0
-        self._link_evidence = np.zeros(2)
+        self._unfitted_variance = self.link_sigma**2  # it follows `link_sigma` with a delay
         if self._enabled:
             # Only a known distance, between two anchors, can show a scale.
             scale = kinds.SCALE_WANDER if len(window.roster.site.anchors) > 1 else kinds.FIXED
@@ -55,7 +59,7 @@ class Biases:
         parameters.used[rows[found]] = now
         if not found.all():
             keys = np.unique(wanted[~found])
-            link = replace(kinds.LINK_WANDER, sigma=self.link_sigma)
+            link = replace(kinds.LINK_WANDER, sigma=self._unfitted_variance**0.5)
             links = Parameters.fresh(keys[keys >= kinds.FIRST_LINK], link, now)
             self._window.add_parameters(self._radios(keys[keys < kinds.FIRST_LINK], now) + links)
 
@@ -69,32 +73,46 @@ class Biases:
         stale = (parameters.is_link & (idle > _IDLE_LINK)) | (radio & (idle > _IDLE_RADIO))
         window.keep(np.ones(len(window.bodies), dtype=bool), ~stale)
 
-    def learn(self, keep: float) -> None:
+    def learn(self, keep: float, persistence: float) -> None:
         """Reweigh the heavy-tailed priors and size the link errors. `keep` scales old evidence."""
         parameters = self._window.parameters
         tailed = np.isfinite(parameters.core)
         spread = _TAILS * parameters.core**2 + parameters.value**2 + parameters.variance
         parameters.survey_weight[tailed] = (_TAILS + 1) / spread[tailed]
         self._window.version += 1
-        link = parameters.is_link
-        if not link.any():
+        if not parameters.is_link.any():
             return
-        measured = np.maximum(1 - parameters.variance[link] / self.link_sigma**2, 0.0)
-        self.note_link_errors(np.square(parameters.value[link]).sum(), measured.sum(), keep)
-        parameters.sigma[link] = self.link_sigma
+        self._size_link_errors(keep)
         # Multipath has no one time scale: where links wander by the second, they do by the minute.
         for rows, wander, seconds in (
             (parameters.is_radio, kinds.RADIO_WANDER, _RADIO_MULTIPATH),
             (parameters.key == OFFSET, kinds.OFFSET_WANDER, _SHARED_MULTIPATH),
         ):
-            rate = 1 / wander.memory + (self.link_sigma / wander.sigma) ** 2 / (2 * seconds)
+            rate = 1 / wander.memory + persistence * (self.link_sigma / wander.sigma) ** 2 / (
+                2 * seconds
+            )
             parameters.memory[rows] = 1 / rate
 
-    def note_link_errors(self, squares: float, count: float, keep: float) -> None:
-        """Add evidence on the size of the links' own errors."""
-        self._link_evidence = keep * self._link_evidence + (squares, count)
-        total, weight = self._link_evidence + np.array([self.link_sigma**2, 1.0])
-        self.link_sigma = max(max(total / weight, 0.0) ** 0.5, _LEAST_LINK_SIGMA)
+    def _size_link_errors(self, keep: float) -> None:
+        parameters, link = self._window.parameters, self._window.parameters.is_link
+        before = self._unfitted_variance
+        measured = np.maximum(1 - parameters.variance[link] / before, 0.0).sum()
+        variance = np.square(parameters.value[link]).sum() / measured if measured else before
+        # Too small a size passes link errors into the calibration for good, so it grows at once.
+        surprised = variance > before * (1 + 3 * (2 / max(measured, 1e-3)) ** 0.5)
+        self.note_link_variance(variance, min(keep, 0.3) if surprised else keep)
+        renewed = -np.expm1(-2 * self._window.spacing / kinds.LINK_WANDER.memory)
+        if surprised:
+            renewed = np.clip(1 - before / self.link_sigma**2, renewed, 0.99)
+        self._unfitted_variance += renewed * (self.link_sigma**2 - before)
+        parameters.sigma[link] = self.link_sigma
+        parameters.memory[link] = -2 * self._window.spacing / np.log1p(-renewed)
+
+    def note_link_variance(self, variance: float, keep: float) -> None:
+        """Blend in one estimate of the variance of the links' own errors."""
+        blended = keep * self.link_sigma**2 + (1 - keep) * _SCEPTICISM * variance
+        least = _LEAST_WITH_STATED_NOISE if self._roster.site.noise else _LEAST_LINK_SIGMA
+        self.link_sigma = max(blended, least**2) ** 0.5
 
     def corrected(self, radios: Ints, reading: Floats) -> Floats:
         """The distances that readings stand for, by what has been learned so far."""

@@ -22,7 +22,7 @@ _PRIOR_SHARE = 0.02  # keeps a direction that no link measures from going to inf
 # Under white acceleration, variance goes as information to the power -3/4: weak modes are
 # averaged for longer, which a snapshot does not know.
 _AVERAGING = 0.75
-_KEEP = 0.8
+_KEEP = 0.6
 
 
 def assess_coupling(smoother: Smoother, solved: Solved) -> None:
@@ -90,7 +90,7 @@ def _learn_link_errors(smoother: Smoother, mean: Floats, weight: Floats, redunda
         expected = 1 / weight + smoother.biases.link_sigma**2
         squares = np.minimum(np.square(mean) / redundancy, 9 * expected) - 1 / weight
         trust = np.square(expected.min() / expected)
-        smoother.biases.note_link_errors(float(trust @ squares), float(trust.sum()), _KEEP)
+        smoother.biases.note_link_variance(float(np.average(squares, weights=trust)), _KEEP)
 
 
 def _trace(blocks: Floats) -> Floats:

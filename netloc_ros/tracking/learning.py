@@ -19,10 +19,12 @@ _NOISE_MEMORY = 30.0  # seconds
 _MOTION_MEMORY = np.array([20.0, 60.0, 120.0, 20.0])  # by level; odometry changes slowly
 _VEER_SPAN = 5.0  # seconds over which a heading's drift is summed
 _YOUTH = 0.3  # memory as a share of age: early evidence was weighed under the wrong levels
-_LEAST_LEVELS = np.array([0.01, 0.005**2, 0.002**2, 0.003])
+_LEAST_LEVELS = np.array([0.06**2, 0.005**2, 0.002**2, 0.003])
 _MOST_LEVELS = np.array([400.0, 1.0, 1.0, 10.0])
 _RUN_INTERVALS = 2  # a link's ranges within this long are a run, as far as a fit can tell
 _LONGEST_AVERAGE = 0.8  # seconds
+_KEPT_IN_SURPRISE = 0.6
+_LEAST_TRUST = 0.2
 _INERTIA = 1.0  # residuals that the present level is worth
 
 
@@ -35,10 +37,12 @@ def learn(smoother: Smoother, solved: Solved, age: float, now: float) -> None:
     stretch = (seen.interval - window.first_interval + 1) // _RUN_INTERVALS
     run = np.unique(seen.key * window.intervals + stretch, return_inverse=True)[1]
     single, of_runs = _leverages(window, solved, rows, run)
-    run_residual = np.bincount(run, rows.residual) / np.sqrt(np.bincount(run))
+    # Even reweighted, a wild range would count as large as the loss is wide.
+    tame = rows.residual * (solved.terms.trust(solved.fit) > _LEAST_TRUST)
+    run_residual = np.bincount(run, tame) / np.sqrt(np.bincount(run))
     smoother.noise.learn(seen, solved.fit.residual, single, share, keep)
     smoother.noise.learn_redundancy(run_residual, of_runs, share, keep)
-    smoother.biases.learn(keep)
+    smoother.biases.learn(keep, smoother.persistence())
     if len(window.bodies):
         _learn_motion(window, solved, now)
 
@@ -78,7 +82,7 @@ def _learn_motion(window: Window, solved: Solved, now: float) -> None:
     memory = np.minimum(_MOTION_MEMORY, _YOUTH * age[:, None] + window.spacing)
     # A robot that has stood for long must not drag its calm into the first sharp turn.
     surprised = sums[..., 0] > sums[..., 1] + 3 * np.sqrt(2 * sums[..., 1]) + 1
-    keep = np.where(surprised, 0.3, np.exp(-window.spacing / memory))
+    keep = np.where(surprised, _KEPT_IN_SURPRISE, np.exp(-window.spacing / memory))
     sums[..., 0] *= levels
     evidence = keep[..., None] * nodes.level_evidence[slots] + sums / window.intervals
     nodes.level_evidence[slots] = evidence

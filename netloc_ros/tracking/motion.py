@@ -18,7 +18,6 @@ VEER = 2  # of odometry's heading, per metre or radian
 SWING = 3  # of a heading without odometry, per second
 LEVELS = 4
 
-_VERTICAL = 0.5  # agility along z as a share of that in the plane, in standard deviations
 _RUN_DOWN = 3.0  # seconds in which a velocity that nothing confirms is forgotten
 _CREEP = 0.02  # metres a second that count as driven even at rest, since a robot can be pushed
 _LENGTH_SIGMA = 0.03  # of a known heading vector; it doubles as the odometry's scale error
@@ -86,9 +85,8 @@ def _coast(motion: Motion, window: Window, levels: Floats) -> None:
     speed_squared = np.square(bodies.knots[:, 0, VELOCITY]).sum(axis=1)
     agility = levels[:, AGILITY] + 2 * lost / step * speed_squared / window.dim
     steady, slowing = np.kron([[1, step], [0, 1]], eye), np.kron([[0, step / 2], [0, 1]], eye)
-    axes = np.diag([1.0, 1.0, 1 / _VERTICAL][: window.dim])
     noise = np.array([[step**3 / 3, step**2 / 2], [step**2 / 2, step]])
-    whiten = np.kron(np.linalg.inv(np.linalg.cholesky(noise)), axes)
+    whiten = np.kron(np.linalg.inv(np.linalg.cholesky(noise)), eye)
     motion.transition[:, :, :size, :size] = steady - lost[:, None, None, None] * slowing
     motion.whiten[:, :, :size, :size] = whiten / np.sqrt(agility)[:, None, None, None]
     if window.roster.site.anchors:

@@ -8,14 +8,19 @@ from netloc_ros.solver.losses import Cauchy, Loss, SkewedCauchy, Squared
 from netloc_ros.tracking.observations import Observations
 from netloc_ros.tracking.roster import Roster
 
-# A blocked or reflected path only ever reads long, so a long reading is doubted sooner.
-_RANGE_LOSS = SkewedCauchy(1.7, 3.0)
+# The loss narrows from wide, which loses nothing on clean ranges, as the share of moderate
+# outliers grows. A blocked or reflected path only ever reads long, so long is doubted sooner.
+_OUTLIER_SHARES = (0.003, 0.02)
+_LONG_WIDTHS = (3.5, 1.7)
+_SHORT_WIDTHS = (4.5, 3.0)
+_MODERATE = (3.3, 12.0)  # sigmas; further out, every width gives no weight
+_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(20)
+_CAUTION = 50.0  # ranges that the expectation of many outliers is worth
 _MOST_REDUNDANCY = 30.0
 _INDEPENDENCE_WEIGHT = 10.0  # runs that the belief in independent errors is worth
-_WEIGHTED_SQUARE = 0.7  # the mean of a unit normal's square times its weight under either loss
 _FIRST_SIGMA = 0.1
 _LEAST_SIGMA = 0.002  # exact ranges would otherwise drive the weights to infinity
-_SITE_WEIGHT = 20.0  # ranges that the site's level is worth to one radio
+_SITE_WEIGHT = 10.0  # ranges that the site's level is worth to one radio
 # The mean square of a unit normal under squared Cauchy weights.
 _GAUSSIAN_SHARE = 0.6502
 
@@ -28,9 +33,8 @@ class RangeNoise:
         self._given = roster.site.noise
         self.level = ((roster.site.calibration or Calibration()).sigma or _FIRST_SIGMA) ** 2
         self._evidence = np.zeros(2)
-        # The skew shifts all ranges a little, which takes a learned offset to undo.
-        robust = _RANGE_LOSS if roster.site.calibrate else Cauchy()
-        self.loss: Loss = robust if roster.site.robust else Squared()
+        self._outlier_evidence = np.zeros(2)
+        self.loss = self._loss_for(_OUTLIER_SHARES[1])
         self.redundancy = 1.0  # how many ranges in a row are worth one independent range
         self._run_evidence = np.zeros(2)
 
@@ -58,7 +62,7 @@ class RangeNoise:
         """Compare the whitened mean of each run of ranges with what independent errors give."""
         if self._given:
             return
-        expected = _WEIGHTED_SQUARE if self._roster.site.robust else 1.0
+        expected = np.average(_NODES**2 * self.loss.weight(_NODES), weights=_NODE_WEIGHTS)
         sums = np.array([self.redundancy * (means @ means) / expected, (1 - leverage).sum()])
         self._run_evidence = keep * self._run_evidence + share * sums
         total, count = self._run_evidence + _INDEPENDENCE_WEIGHT
@@ -79,7 +83,22 @@ class RangeNoise:
         self._evidence = keep * self._evidence + sums.sum(axis=1)
         total, count = self._evidence + np.array([self.level, 1.0])
         self.level = max(total / count, _LEAST_SIGMA**2)
+        moderate = np.count_nonzero((whitened > _MODERATE[0]) & (whitened < _MODERATE[1]))
+        self._outlier_evidence = keep * self._outlier_evidence + share * np.array(
+            [moderate, len(seen)]
+        )
+        outliers, count = self._outlier_evidence + _CAUTION * np.array([_OUTLIER_SHARES[1], 1.0])
+        self.loss = self._loss_for(outliers / count)
         noise = self._roster.nodes.noise
         noise *= keep
         for column, values in enumerate(sums):
             noise[:, column] += np.bincount(seen.radios.ravel(), np.repeat(values, 2), len(noise))
+
+    def _loss_for(self, outlier_share: float) -> Loss:
+        site = self._roster.site
+        long = float(np.interp(outlier_share, _OUTLIER_SHARES, _LONG_WIDTHS))
+        short = float(np.interp(outlier_share, _OUTLIER_SHARES, _SHORT_WIDTHS))
+        if not site.robust:
+            return Squared()
+        # The skew shifts all ranges a little, which takes a learned offset to undo.
+        return SkewedCauchy(long, short) if site.calibrate else Cauchy((long * short) ** 0.5)

@@ -15,6 +15,7 @@ from netloc_ros.tracking.intake import SLOT_BITS
 # Keys sort as: coordinates of static nodes, scale, offset, radios (their slots), links.
 SCALE, OFFSET = -2, -1
 _FIRST_POINT = -(1 << 40)
+_OPEN_MIND = 2.5  # a core starts this much wider, so that a large bias is seen before it is doubted
 FIRST_LINK = 1 << SLOT_BITS
 
 
@@ -31,10 +32,10 @@ class Wander:
     core: float = np.inf
 
 
-SCALE_WANDER = Wander(0.1, 1e6, 0.01)
-OFFSET_WANDER = Wander(0.5, 1e5, 0.2)
-RADIO_WANDER = Wander(0.3, 6e4, 0.06)
-LINK_WANDER = Wander(0.03, 5.0)  # multipath; its size is learned
+SCALE_WANDER = Wander(0.1, 3e6, 0.006)
+OFFSET_WANDER = Wander(0.5, 5e5, 0.2)
+RADIO_WANDER = Wander(0.3, 2e5, 0.05)
+LINK_WANDER = Wander(0.03, 2.5)  # multipath; its size is learned
 FIXED = Wander(1e-6, 1.0)
 POINT_WANDER = Wander(30.0, np.inf)
 
@@ -72,7 +73,7 @@ class Parameters(Columns):
             memory=filled(wander.memory),
             core=filled(wander.core),
             survey=filled(0.0),
-            survey_weight=filled(wander.core**-2),
+            survey_weight=filled((_OPEN_MIND * wander.core) ** -2),
             used=filled(now),
         )
 

@@ -118,6 +118,7 @@ class Placement:
                 desperate, after <= before / 2, (after <= 0.2) & (after < before)
             )
             if (lost & taken).any():
+                self._smoother.discard(slots[lost & taken], now - self._window.spacing)
                 self._tally.reset("track lost", roster.names_of(slots[lost & taken]))
         if taken.any():
             certain = np.array([status is Status.OK for status in found.status])

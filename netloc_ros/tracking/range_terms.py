@@ -99,10 +99,12 @@ class RangeTerms:
         cost = float(self.loss.cost(residual * self._precision).sum()) / self._redundancy
         return RangeFit(apart, distance, scale, residual, cost)
 
+    def trust(self, fit: RangeFit) -> Floats:
+        """Each range's weight under the loss: 1 for a good fit, near 0 for a wild one."""
+        return self.loss.weight(fit.residual * self._precision)
+
     def rows(self, fit: RangeFit) -> RangeRows:
-        root = self._precision * np.sqrt(
-            self.loss.weight(fit.residual * self._precision) / self._redundancy
-        )
+        root = self._precision * np.sqrt(self.trust(fit) / self._redundancy)
         slope = fit.apart * (root * fit.scale / fit.distance)[:, None]
         ends = slope @ self._tile
         ends *= self._along

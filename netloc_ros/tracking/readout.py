@@ -16,8 +16,8 @@ from netloc_ros.tracking.stencil import Stencil, quarter_turn, stencil
 from netloc_ros.tracking.window import HEADING, VELOCITY, Window
 
 SILENCE = 1.5  # seconds without a range after which a moving node is coasting
-_LAG = 0.1  # seconds, at full persistence
-_UNSEEN = 0.3  # share of the variance, likewise
+_LAG = 0.13  # seconds, at full persistence
+_UNSEEN = 0.7  # share of the variance, likewise
 _STATIC_SILENCE = 15.0
 _UNIFORM_ANGLE = math.pi**2 / 3  # variance
 _KNOWN_HEADING = 0.3**2

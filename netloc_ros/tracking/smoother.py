@@ -23,6 +23,7 @@ from netloc_ros.tracking.window import Window
 # The joint algebra's cost grows with the cube of these.
 MOST_JOINT_BODIES = 8
 MOST_JOINT_PARAMETERS = 300
+_CHANCE_PERSISTENCE = 0.25  # what independent errors can show by chance
 _MOST_ITERATIONS = 8
 _LEAST_DECREASE = 1.5  # per coordinate; new ranges alone gain a third of this in one step
 
@@ -80,6 +81,12 @@ class Smoother:
         self._seen = self._seen[np.isin(self._seen.radios, slots).sum(axis=1) == 0]
         window.keep(~np.isin(window.bodies.slot, slots), ~window.parameters.refers_to(slots))
 
+    def discard(self, slots: Ints, before: float) -> None:
+        """Drop these nodes' earlier ranges: after a jump they tell of another place."""
+        seen = self._seen
+        early = self.window.time_of(seen.interval) < before
+        self._seen = seen[~early | (np.isin(seen.owners, slots).sum(axis=1) == 0)]
+
     def solve(self) -> Solved | None:
         """Run LM from the last solution. None while there is no position to solve for."""
         window = self.window
@@ -107,9 +114,10 @@ class Smoother:
         )
 
     def persistence(self) -> float:
-        """The share of the range error that lasts from one range to the next."""
+        """From 0 to 1, how clearly range errors last from one range to the next."""
         white = self.noise.level
-        return 1 - white / (self.noise.redundancy * white + self.biases.link_sigma**2)
+        share = 1 - white / (self.noise.redundancy * white + self.biases.link_sigma**2)
+        return max(share - _CHANCE_PERSISTENCE, 0.0) / (1 - _CHANCE_PERSISTENCE)
 
     def _model(self) -> MotionTerms:
         window = self.window
