@@ -30,6 +30,7 @@ from netloc_ros.network.verdict import judge, squared_distance, structure
 _CAUTION = 2.0
 _CURIOSITY = 8.0  # the same factor, for the rivals that are put to the real ranges
 _WIDESPREAD = 0.25  # of the nodes; a fault that reaches so many may have mirrored the rest
+_HANDFUL = 10  # nodes
 _ELSEWHERE = 2.5**2  # squared Mahalanobis distance at which a place is outside the ellipse
 
 
@@ -61,7 +62,7 @@ class Assessment:
         blocks[:, :dim, :dim] = spread
         dragged = squared_distance(self._relief, 2 * spread) > _ELSEWHERE
         misfit = self._verdict.misfit | misfits(team, minimum)[free] | dragged
-        misfit |= misfit.mean() > _WIDESPREAD
+        misfit |= misfit.sum() > max(_WIDESPREAD * len(misfit), _HANDFUL)
         verdict = replace(self._verdict, misfit=misfit | ~np.isfinite(spread).all(axis=(1, 2)))
         blocks[(verdict.hold > Hold.MIRROR) | (covariance is None)] = np.nan
         points = team.plan.points(minimum.x)[self._nodes]

@@ -93,7 +93,7 @@ class Listener:
         table = self.ledger.readings(now)
         table = table[index.find(table) >= 0]
         link, newest = index.find(table), table.t[first_rows(table)]
-        static = np.array([site.is_static(node) for node in part.shape.ids])
+        static = np.array([site.is_static(node) for node in part.shape.ids], dtype=bool)
         still = static[part.shape.a] & static[part.shape.b]
         age = np.full(len(still), np.inf)
         age[link] = now - newest

@@ -140,6 +140,7 @@ class Plan:
         for node in np.flatnonzero(~has.any(axis=1)):
             around = has[np.append(links.b[links.a == node], links.a[links.b == node])]
             has[node, around[around.any(axis=1)].all(axis=0).argmax()] = True
-        if not (has[links.a] & has[links.b]).any(axis=1).all():
+        emptied = not has[: self._unknown].any(axis=0).all()
+        if emptied or not (has[links.a] & has[links.b]).any(axis=1).all():
             return None
         return CliqueTree(tuple(map(np.flatnonzero, has[: self._unknown].T)), before.tree.parent)

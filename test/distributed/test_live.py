@@ -91,6 +91,18 @@ def test_a_restarted_leader_gets_readings_and_positions_back():
     assert not field.events["cold starts"]
 
 
+def test_agents_that_are_split_apart_both_go_on_and_meet_again():
+    field = Field(agents=4, sensors=20)
+    before = field.run(2)
+    field.swarm.cut_off = {2, 3}
+    field.swarm.run_for(TIMEOUT + 0.5)
+    field.run(2, field.ranges)
+    assert [agent.leads for agent in field.swarm.agents.values()] == [True, False, True, False]
+    field.swarm.cut_off = set()
+    np.testing.assert_allclose(field.run(3).position, before.position, atol=0.02)
+    assert [agent.leads for agent in field.swarm.agents.values()] == [True, False, False, False]
+
+
 def test_a_node_joins_coasts_and_leaves():
     field = Field(forget_after=6.0)
     field.run(1)

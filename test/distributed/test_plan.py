@@ -78,3 +78,8 @@ class TestChanges:
 
     def test_a_link_across_parts_rebuilds_it(self):
         assert self.replanned(self.ranges, self.interior(1)[:1], self.interior(2)[:1]).rebuilt
+
+    def test_a_part_whose_nodes_have_all_left_rebuilds_it(self):
+        ids = self.first.network.ids
+        gone = np.isin(self.ranges.ids, [ids[node] for node in self.first.tree.cliques[3]])
+        assert self.replanned(self.ranges[~gone[self.ranges.a] & ~gone[self.ranges.b]]).rebuilt

@@ -3,6 +3,7 @@
 import heapq
 import itertools
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -35,7 +36,7 @@ class Swarm:
         self.size, self.faults = size, faults or Faults()
         self.agents, self.listeners, self.lives = {}, {}, {}
         self.now = 0.0
-        self.delivered = 0
+        self.cut_off = set()  # agents that hear each other, but none of the rest
         self._rng = np.random.default_rng(seed)
         self._flying = []
         self._order = itertools.count()
@@ -43,7 +44,9 @@ class Swarm:
 
     def start(self, address, program=None, worker=None):
         roster = Roster(address, self.size, TIMEOUT)
-        self.agents[address] = Agent(roster, self._post, worker or Worker(), program)
+        self.agents[address] = Agent(
+            roster, partial(self._post, address), worker or Worker(), program
+        )
 
     def kill(self, address):
         del self.agents[address]
@@ -79,7 +82,9 @@ class Swarm:
         for address in self.agents:
             self.listeners[address].hear(replace(ranges, t=np.full(len(ranges), self.now)))
 
-    def _post(self, address, data):
+    def _post(self, sender, address, data):
+        if (sender in self.cut_off) != (address in self.cut_off):
+            return
         for _ in range(1 + (self._rng.random() < self.faults.repeats)):
             if self._rng.random() >= self.faults.loss:
                 due = self.now + self._rng.exponential(self.faults.delay)
@@ -89,7 +94,6 @@ class Swarm:
         if self._flying and self._flying[0][0] <= self.now:
             _, _, address, data = heapq.heappop(self._flying)
             if address in self.agents:
-                self.delivered += 1
                 self.agents[address].receive(data)
         elif not sum(agent.tick(self.now) for agent in self.agents.values()):
             self.now = min([self._next_beat, *(due for due, *_ in self._flying[:1])])
@@ -101,7 +105,7 @@ class Swarm:
         for agent in self.agents.values():
             beat = agent.heartbeat()
             for address in self.agents:
-                self._post(address, beat)
+                self._post(agent.roster.address, address, beat)
 
 
 def run_on_agents(size, task, faults=None):
