@@ -36,12 +36,11 @@ def test_true_poses_become_ranges_that_locate_the_robot(ros, kind):
     assert gazebo_bridge.worst_error(watch.truth.tracks, since) < 0.01
 
 
-def test_the_world_can_be_started_again(ros):
+def test_both_nodes_start_again_when_the_world_is_reset(ros):
     ros.start("localizer_node", config=site_of(SCENARIO, ros.folder), use_sim_time=True)
     watch, bridge = start(ros, POSE)
     watch.follow(3)
-    bridge.stop()
-    gazebo_bridge.start(ros, POSE, TOPIC)
+    bridge.popen.send_signal(gazebo_bridge.RESET)
     ros.wait_until(lambda: len(watch.found.passes) > 1)
     since = watch.follow(1, settle=2)
     assert gazebo_bridge.worst_error(watch.found.tracks, since) < 0.3

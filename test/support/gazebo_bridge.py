@@ -4,6 +4,7 @@ python gazebo_bridge.py TYPE TOPIC FRAME
 """
 
 import math
+import signal
 import sys
 
 from geometry_msgs.msg import PoseStamped, Transform, TransformStamped, Vector3
@@ -15,6 +16,7 @@ from netloc_ros.ros.message_types import import_message
 from netloc_ros.ros.messages import header_at, pose_at, stamp_at
 from netloc_ros.ros.process import run_node
 
+RESET = signal.SIGUSR1  # time and the model go back to the start, as when the world is reset
 RADIUS, TURN_RATE = 3.0, 0.3
 STEP, STEPS_PER_POSE, SPEED = 0.01, 2, 2.0
 
@@ -32,6 +34,7 @@ class Bridge(Node):
         self.clock = self.create_publisher(Clock, "/clock", 10)
         self.poses = self.create_publisher(self.kind, topic, 10)
         self.create_timer(STEP / SPEED, self.step)
+        signal.signal(RESET, lambda *_: setattr(self, "steps", 0))
 
     def step(self):
         self.steps += 1
