@@ -19,6 +19,7 @@ from netloc_ros.io.tables import read_odometry, write_track
 from netloc_ros.io.tum import write_tum
 from netloc_ros.model.estimates import Estimates
 from netloc_ros.model.site import Robot, Site
+from netloc_ros.network.warnings import named
 from netloc_ros.tracking.replay import replay
 from netloc_ros.tracking.tracker import Tracker
 
@@ -52,6 +53,8 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.plot:
         plot_track(arguments.plot, tracker.site, tracker.rows)
     warnings = [*recording.warnings, *tracker.all_warnings()]
+    if unused := sorted(site.robots.keys() - tracker.ids) if arguments.odometry else []:
+        warnings.append(f"unused odometry: no ranges for {named(unused)}; list its tags in robots")
     if arguments.report:
         write_report(arguments.report, _report(tracker, recording, warnings))
     for warning in warnings:
@@ -66,6 +69,7 @@ class _WatchedTracker(Tracker):
         self.rows: list[Estimates] = []
         self.seconds: list[float] = []
         self.statuses: Counter[str] = Counter()
+        self.ids: set[str] = set()
         self._keep_rows = keep_rows
         self._warnings: dict[str, None] = {}
 
@@ -74,6 +78,7 @@ class _WatchedTracker(Tracker):
         estimates = super().step(t)
         self.seconds.append(time.perf_counter() - started)
         self.statuses.update(estimates.status)
+        self.ids.update(estimates.ids)
         if self._keep_rows:
             self.rows.append(estimates)
         if len(self.seconds) % max(round(self.site.rate), 1) == 0:

@@ -15,13 +15,10 @@ from netloc_ros.solver.cholesky import Cholesky
 from netloc_ros.solver.dissection import dissect
 from netloc_ros.tracking.columns import inverted, outer, sum_by
 from netloc_ros.tracking.smoother import Smoother, Solved
-from netloc_ros.tracking.window import Window
+from netloc_ros.tracking.window import POSITION, Window
 
 _MOST_DENSE = 300  # coordinates
 _PRIOR_SHARE = 0.02  # keeps a direction that no link measures from going to infinity
-# Under white acceleration, variance goes as information to the power -3/4: weak modes are
-# averaged for longer, which a snapshot does not know.
-_AVERAGING = 0.75
 _KEEP = 0.6
 
 
@@ -44,7 +41,7 @@ def assess_coupling(smoother: Smoother, solved: Solved) -> None:
     own += _floor(window, own)
     marginal, alone = _marginals(own, ends, stiffness, nodes.place[slots, :dim]), inverted(own)
     ratio = np.maximum(_trace(marginal) / _trace(alone), 1.0)
-    nodes.widening[slots] = ratio**_AVERAGING
+    nodes.widening[slots] = ratio
 
     if window.roster.site.calibrate:
         mean = np.bincount(link, precision * solved.fit.residual, len(first)) / weight
@@ -53,9 +50,10 @@ def assess_coupling(smoother: Smoother, solved: Solved) -> None:
     biased = np.repeat(weight * smoother.biases.variance(seen.radios[first]), 2)
     degree = np.bincount(ends.ravel(), minlength=len(slots) + 1)
     lasting = (np.bincount(ends.ravel(), biased, len(degree)) / np.maximum(degree, 1))[:-1]
-    latest = window.body_size - 2 * window.knot_size + np.arange(dim)
-    present = np.einsum("bii->bi", solved.posterior.bodies)[:, latest].sum(axis=1)
-    shared = present * (ratio**_AVERAGING - 1) / np.maximum(_trace(marginal - alone), 1e-300)
+    variance = np.einsum("bii->bi", solved.posterior.bodies).reshape(window.bodies.knots.shape)
+    # The present lies between the last two knots.
+    present = np.sqrt(variance[:, -2:, POSITION].sum(axis=2).prod(axis=1))
+    shared = present * (ratio - 1) / np.maximum(_trace(marginal - alone), 1e-300)
     hidden = shared[:, None, None] * (marginal - alone) + lasting[:, None, None] * marginal
     nodes.hidden[slots, :dim, :dim] = hidden
 

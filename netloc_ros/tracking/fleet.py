@@ -17,7 +17,7 @@ _MOST_PRODUCTS = 40
 _SETTLED = 0.01  # chi-square per body that a step may leave to the next cycle
 # The share of a parameter's information that is its own. Positions and other parameters can
 # explain the rest, which a diagonal prior cannot express.
-_OWN_SHARE = 0.1
+_OWN_SHARE = 0.15
 
 
 class FleetAlgebra:

@@ -8,12 +8,12 @@ import math
 import numpy as np
 
 from netloc_ros.arrays import Floats, Ints
-from netloc_ros.tracking.columns import sum_by
+from netloc_ros.tracking.columns import outer, sum_by
 from netloc_ros.tracking.motion import AGILITY, LEVELS, VEER, Motion
 from netloc_ros.tracking.range_terms import RangeRows, ragged
 from netloc_ros.tracking.roster import FIRST_LEVELS
 from netloc_ros.tracking.smoother import Smoother, Solved
-from netloc_ros.tracking.window import HEADING, POSITION, VELOCITY, Window
+from netloc_ros.tracking.window import HEADING, VELOCITY, Window
 
 _NOISE_MEMORY = 30.0  # seconds
 _MOTION_MEMORY = np.array([20.0, 60.0, 120.0, 20.0])  # by level; odometry changes slowly
@@ -56,11 +56,13 @@ def _leverages(window: Window, solved: Solved, rows: RangeRows, run: Ints) -> tu
         runs = ragged(np.ones((len(run), 1)), run[:, None], len(size)).T
         of_runs = np.einsum("ni,ni->n", runs @ spread, runs @ jacobian) / size
         return np.einsum("ni,ni->n", spread, jacobian), of_runs
-    variance = np.einsum("bii->bi", posterior.bodies).reshape(window.bodies.knots.shape)
-    of_slot = np.zeros(len(window.roster.nodes))
-    of_slot[window.bodies.slot] = variance[:, 1:-1, POSITION].mean(axis=(1, 2))
-    ends = of_slot[solved.terms.seen.owners]
-    single = np.square(rows.root_weight) * (ends[:, 0] + ends[:, 1])
+    first, dim = window.intervals // 2 * window.knot_size, window.dim
+    of_slot = np.zeros((len(window.roster.nodes), dim, dim))
+    of_slot[window.bodies.slot] = posterior.bodies[:, first : first + dim, first : first + dim]
+    a, b = solved.terms.seen.owners.T
+    slope = solved.fit.apart * (rows.root_weight / solved.fit.distance)[:, None]
+    both = of_slot.take(a, axis=0) + of_slot.take(b, axis=0)
+    single = np.einsum("nij,nij->n", both, outer(slope))
     return single, np.minimum(sum_by(run, single, len(size)), 0.9)
 
 

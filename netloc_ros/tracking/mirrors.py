@@ -9,10 +9,11 @@ from scipy.sparse.csgraph import connected_components
 from netloc_ros.arrays import Bools, Floats, Ints
 from netloc_ros.network.alignment import mirrored
 from netloc_ros.tracking.columns import outer
-from netloc_ros.tracking.roster import Roster
+from netloc_ros.tracking.roster import OK, Roster
 from netloc_ros.tracking.spokes import Spokes
 
 DECISIVE = 5.0  # log odds
+_CONVINCING = 2 * DECISIVE  # an ambiguous node is tested over and over, so chance gets many tries
 _DOUBTFUL = -2.0
 _FLAT = 25.0  # chi-square of neighbours off their plane, below which ranges cannot see it
 _THICK = 0.15  # their distance from it over their range, above which no image comes close
@@ -32,14 +33,17 @@ def judge_nodes(roster: Roster, slots: Ints, spokes: Spokes, testable: Bools) ->
     """A side that was once clear stays so until the node comes near the mirror itself."""
     nodes, dim, count = roster.nodes, roster.dim, len(slots)
     place = nodes.place[slots, :dim]
+    # Nodes that are folded over together would otherwise vouch for each other.
+    spokes = spokes[nodes.side_known[slots[spokes.hub]] | (nodes.standing[spokes.neighbour] == OK)]
+    unsupported = testable & (np.bincount(spokes.hub, minlength=count) < dim)
     centre, normal, thickness = spokes.planes(count)
     reach = np.bincount(spokes.hub, spokes.weight * np.square(spokes.range), count)
     thick = (thickness > 4 * _FLAT) & (thickness > _THICK**2 * reach)
     nodes.side_known[slots[thick]], nodes.lead[slots[thick]] = True, DECISIVE
     nodes.straddle[slots] = 0.0
-    tested = testable & ~thick
+    tested = testable & ~thick & ~unsupported
     if not tested.any():
-        return Verdict(tested, tested, place)
+        return Verdict(unsupported, tested, place)
 
     spokes = spokes[tested[spokes.hub]]
     both = spokes + replace(spokes, hub=spokes.hub + count)
@@ -52,11 +56,12 @@ def judge_nodes(roster: Roster, slots: Ints, spokes: Spokes, testable: Bools) ->
     lead = np.where(merged, DECISIVE * (thickness > _FLAT), cost[count:] - cost[:count])
     lead = 0.5 * (nodes.lead[slots] + np.clip(lead, -3 * DECISIVE, 3 * DECISIVE))
     kept = nodes.side_known[slots] & (lead > _DOUBTFUL) & ~merged
-    known = kept | (lead > DECISIVE) | (merged & (thickness > _FLAT))
+    known = kept | (lead > _CONVINCING) | (merged & (thickness > _FLAT))
     nodes.lead[slots[tested]], nodes.side_known[slots[tested]] = lead[tested], known[tested]
     near = tested & merged & ~known
     nodes.straddle[slots[near], :dim, :dim] = 0.5 * outer(normal * gap[:, None])[near]
-    return Verdict(tested & ~known & ~merged, tested & ~merged & (lead < -DECISIVE), rival)
+    ambiguous = unsupported | (tested & ~known & ~merged)
+    return Verdict(ambiguous, tested & ~merged & (lead < -DECISIVE), rival)
 
 
 def judge_parts(roster: Roster, slots: Ints, spokes: Spokes) -> tuple[Verdict, Bools]:

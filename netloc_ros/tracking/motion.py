@@ -20,8 +20,8 @@ LEVELS = 4
 
 _RUN_DOWN = 3.0  # seconds in which a velocity that nothing confirms is forgotten
 _CREEP = 0.02  # metres a second that count as driven even at rest, since a robot can be pushed
-_LENGTH_SIGMA = 0.03  # of a known heading vector; it doubles as the odometry's scale error
-_LENGTH_MEMORY = 50.0  # metres
+_LENGTH_SIGMA = 0.02  # of a known heading vector; it doubles as the odometry's scale error
+_LENGTH_MEMORY = 5.0  # metres; over more, noisy odometry shrinks it and the range scale gives way
 
 
 @dataclass(frozen=True)

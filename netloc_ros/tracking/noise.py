@@ -20,7 +20,7 @@ _MOST_REDUNDANCY = 30.0
 _INDEPENDENCE_WEIGHT = 10.0  # runs that the belief in independent errors is worth
 _FIRST_SIGMA = 0.1
 _LEAST_SIGMA = 0.002  # exact ranges would otherwise drive the weights to infinity
-_SITE_WEIGHT = 10.0  # ranges that the site's level is worth to one radio
+_SITE_WEIGHT = 5.0  # ranges that the site's level is worth to one radio
 # The mean square of a unit normal under squared Cauchy weights.
 _GAUSSIAN_SHARE = 0.6502
 
@@ -41,7 +41,9 @@ class RangeNoise:
     def of_radios(self) -> Floats:
         """The mean variance on each slot's links."""
         squares, weight = self._roster.nodes.noise.T
-        variance: Floats = (squares + _SITE_WEIGHT * self.level) / (weight + _SITE_WEIGHT)
+        # Blended as logarithms, or one noisy radio would raise all others through the site's level.
+        ratio = np.maximum(squares / (self.level * weight + 1e-300), 1e-6)
+        variance: Floats = self.level * ratio ** (weight / (weight + _SITE_WEIGHT))
         return variance
 
     def of_links(self, radios: Ints, reading: Floats) -> Floats:

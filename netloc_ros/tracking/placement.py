@@ -11,7 +11,7 @@ from netloc_ros.model.estimates import Estimates, Status
 from netloc_ros.tracking.jobs import Job
 from netloc_ros.tracking.links import RANGE, LinkLog, Links
 from netloc_ros.tracking.mirrors import DECISIVE
-from netloc_ros.tracking.roster import MOBILE, OK, STATIC
+from netloc_ros.tracking.roster import AMBIGUOUS, MOBILE, OK, STATIC
 from netloc_ros.tracking.smoother import Smoother
 from netloc_ros.tracking.snapshot import Snapshot, in_frame_of
 from netloc_ros.tracking.tally import Tally
@@ -49,19 +49,29 @@ class Placement:
         nodes = self._roster.nodes
         nodes.started[slots] = np.where(self._roster.placed()[slots], nodes.started[slots], now)
         self._window.start_bodies(slots, places)
+        nodes.lost_since[slots] = np.inf
+        self._vouch(slots, certain)
+
+    def _vouch(self, slots: Ints, certain: Bools) -> None:
+        nodes = self._roster.nodes
         nodes.side_known[slots] = nodes.frame_known[slots] = certain
-        nodes.lead[slots], nodes.lost_since[slots] = DECISIVE * certain, np.inf
+        nodes.lead[slots], nodes.standing[slots] = (
+            DECISIVE * certain,
+            np.where(certain, OK, AMBIGUOUS),
+        )
 
     def _try(self, log: LinkLog, now: float) -> None:
         nodes, placed = self._roster.nodes, self._roster.placed()
         lost = np.isfinite(nodes.lost_since)
-        doubtful = (nodes.standing != OK) & (now - nodes.started < _PROBATION)
+        ambiguous = nodes.standing == AMBIGUOUS
+        doubtful = ambiguous | ((nodes.standing != OK) & (now - nodes.started < _PROBATION))
         wanted = (nodes.kind == MOBILE) & (~placed | lost | doubtful)
         wanted &= (nodes.owner == np.arange(len(nodes))) & (nodes.heard > nodes.tried_at)
-        if not wanted.any():
+        settled = placed & ~lost & (now - nodes.started >= _PROBATION)
+        if not (wanted & (~settled | (now - nodes.tried_at > _RETRY))).any():
             return
         links, degree = self._links(log, wanted, now)
-        overdue = (~placed | lost) & (now - nodes.tried_at > _RETRY)
+        overdue = (~placed | lost | ambiguous) & (now - nodes.tried_at > _RETRY)
         fresh_loss = lost & (now - nodes.lost_since < _RETRY) & (now - nodes.tried_at > 0.3)
         enough = degree >= (min(self._roster.dim, 2) if self._roster.site.anchors else 1)
         if not (wanted & enough & ((degree > nodes.tried_with) | overdue | fresh_loss)).any():
@@ -120,8 +130,14 @@ class Placement:
             if (lost & taken).any():
                 self._smoother.discard(slots[lost & taken], now - self._window.spacing)
                 self._tally.reset("track lost", roster.names_of(slots[lost & taken]))
+        certain = np.array([status is Status.OK for status in found.status])
+        doubtful = taken & ~lost & np.isfinite(present[:, 0])
+        near = np.linalg.norm(places - present, axis=1) < _MISFIT_SIGMAS * snapshot.sigma
+        young = now - nodes.started[slots] < _PROBATION
+        confirmed = doubtful & near & certain
+        self._vouch(slots[confirmed], certain[confirmed])
+        taken &= ~doubtful | (~near & (certain | young))
         if taken.any():
-            certain = np.array([status is Status.OK for status in found.status])
             self.start(slots[taken], places[taken], certain[taken], now)
         return bool(taken.any())
 

@@ -74,8 +74,13 @@ class MotionTerms:
         # A larger scale would shrink every path and so make it look calmer, and the scale would
         # grow without end. Measuring motion noise in the radios' own metres cancels that pull.
         in_metres = residual[:, :, : 2 * window.dim]
+        squares = np.vdot(in_metres, in_metres)
+        if window.headed and window.dim > 1:
+            # With odometry, the heading vector shrinks with the path.
+            veer = residual[:, :, 2 * window.dim + 1][self.motion.steered[:, :intervals]]
+            squares += np.vdot(veer, veer)
         of_scale = gradient[window.first_parameter :]
-        of_scale[window.parameters.key == SCALE] = np.vdot(in_metres, in_metres)
+        of_scale[window.parameters.key == SCALE] = squares
         return 0.5 * float(np.vdot(residual, residual)), gradient
 
 

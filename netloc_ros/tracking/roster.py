@@ -13,7 +13,7 @@ from netloc_ros.tracking.columns import Columns
 VACANT, ANCHOR, STATIC, MOBILE = range(4)
 OK, AMBIGUOUS, UNDERDETERMINED, COASTING = range(4)
 STATUSES = (Status.OK, Status.AMBIGUOUS, Status.UNDERDETERMINED, Status.COASTING)
-FIRST_LEVELS = np.array([0.5, 0.05**2, 0.03**2, 0.3])  # in the order that `motion` names them
+FIRST_LEVELS = np.array([0.5, 0.03**2, 0.02**2, 0.3])  # in the order that `motion` names them
 _SAVED_NOISE_WEIGHT = 20.0  # ranges that a saved noise level is worth
 
 

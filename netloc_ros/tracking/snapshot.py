@@ -53,6 +53,11 @@ class Snapshot:
         ranges = Ranges(tuple(names), np.zeros(count), a, b, distance, np.full(count, np.nan))
         return cls(ranges, site, places)
 
+    @property
+    def sigma(self) -> float:
+        """Of a typical range."""
+        return float(np.median((self.site.noise or _UNCALIBRATED).at(self.ranges.range)))
+
     def solve(self, covariance: bool) -> Estimates:
         return solve(self.ranges, self.site, covariance=covariance).estimates
 
