@@ -7,6 +7,7 @@ import numpy as np
 from netloc_ros.arrays import Bools, Floats, Ints
 from netloc_ros.tracking import parameters as kinds
 from netloc_ros.tracking.columns import locate
+from netloc_ros.tracking.noise import RangeNoise
 from netloc_ros.tracking.observations import Observations
 from netloc_ros.tracking.parameters import OFFSET, SCALE, Parameters
 from netloc_ros.tracking.window import Window
@@ -19,20 +20,23 @@ _DOUBT_ON_RETURN = 4.0  # a radio comes back without its correlations, so with a
 _RADIO_MULTIPATH = 7.0
 _SHARED_MULTIPATH = 0.5
 _TAILS = 2.0  # degrees of freedom of the priors: most radios are nearly right, and some far off
+_USUAL_WEIGHT = 1.0  # radios that the usual size of an offset is worth
 _SCEPTICISM = 0.9  # shrinks link errors that the ranges do not keep confirming
-# Real radios have this much multipath even where too few links can show it. A user who states
-# the noise is taken at their word.
-_LEAST_LINK_SIGMA = 0.01
-_LEAST_WITH_STATED_NOISE = 0.001
+# Real radios have this much multipath even where too few links can show it. A noise level that
+# is stated, or is many times larger, is taken to include it.
+_USUAL_MULTIPATH = 0.01
+_COVERED_BY_NOISE = 0.2  # share of the noise's sigma
+_LEAST_LINK_SIGMA = 0.002
 
 
 class Biases:
     """Scale, offsets and link errors. `link_sigma` is the learned size of the last."""
 
-    def __init__(self, window: Window) -> None:
-        self._window, self._roster = window, window.roster
+    def __init__(self, window: Window, noise: RangeNoise) -> None:
+        self._window, self._roster, self._noise = window, window.roster, noise
         self._enabled = window.roster.site.calibrate
         self.link_sigma = kinds.LINK_WANDER.sigma if self._enabled else 0.0
+        self._radio_core = kinds.RADIO_WANDER.core
         self._unfitted_variance = self.link_sigma**2  # it follows `link_sigma` with a delay
         if self._enabled:
             # Only a known distance, between two anchors, can show a scale.
@@ -76,6 +80,7 @@ class Biases:
     def learn(self, keep: float, persistence: float) -> None:
         """Reweigh the heavy-tailed priors and size the link errors. `keep` scales old evidence."""
         parameters = self._window.parameters
+        self._size_radio_offsets(keep)
         tailed = np.isfinite(parameters.core)
         spread = _TAILS * parameters.core**2 + parameters.value**2 + parameters.variance
         parameters.survey_weight[tailed] = (_TAILS + 1) / spread[tailed]
@@ -92,6 +97,18 @@ class Biases:
                 2 * seconds
             )
             parameters.memory[rows] = 1 / rate
+
+    def _size_radio_offsets(self, keep: float) -> None:
+        """Offsets that the geometry hides are likely as large as those that it shows."""
+        parameters, usual = self._window.parameters, kinds.RADIO_WANDER.core**2
+        radio = np.flatnonzero(parameters.is_radio)
+        radio = radio[self._roster.nodes.saved_offset[parameters.key[radio]] == 0]
+        weight = parameters.survey_weight[radio]
+        measured = np.maximum(1 - weight * parameters.variance[radio], 0.0).sum()
+        squares = self._radio_core**2 * (weight @ np.square(parameters.value[radio]))
+        variance = (squares + _USUAL_WEIGHT * usual) / (measured + _USUAL_WEIGHT)
+        self._radio_core = (keep * self._radio_core**2 + (1 - keep) * variance) ** 0.5
+        parameters.core[radio] = self._radio_core
 
     def _size_link_errors(self, keep: float) -> None:
         parameters, link = self._window.parameters, self._window.parameters.is_link
@@ -111,8 +128,9 @@ class Biases:
     def note_link_variance(self, variance: float, keep: float) -> None:
         """Blend in one estimate of the variance of the links' own errors."""
         blended = keep * self.link_sigma**2 + (1 - keep) * _SCEPTICISM * variance
-        least = _LEAST_WITH_STATED_NOISE if self._roster.site.noise else _LEAST_LINK_SIGMA
-        self.link_sigma = max(blended, least**2) ** 0.5
+        uncovered = _USUAL_MULTIPATH**2 - _COVERED_BY_NOISE**2 * self._noise.level
+        least = 0.0 if self._roster.site.noise else uncovered
+        self.link_sigma = max(blended, least, _LEAST_LINK_SIGMA**2) ** 0.5
 
     def corrected(self, radios: Ints, reading: Floats) -> Floats:
         """The distances that readings stand for, by what has been learned so far."""
@@ -130,7 +148,7 @@ class Biases:
 
     def variance(self, radios: Ints) -> Floats:
         """How far the bias of each link may be from what its calibration says."""
-        unlearned = kinds.RADIO_WANDER.core**2 * self._enabled
+        unlearned = self._radio_core**2 * self._enabled
         offsets = np.fmin(self._roster.nodes.offset_variance, unlearned)[radios]
         variance: Floats = offsets[:, 0] + offsets[:, 1] + self.link_sigma**2
         return variance

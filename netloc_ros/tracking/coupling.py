@@ -19,6 +19,9 @@ from netloc_ros.tracking.window import POSITION, Window
 
 _MOST_DENSE = 300  # coordinates
 _PRIOR_SHARE = 0.02  # keeps a direction that no link measures from going to infinity
+# Under white acceleration, variance goes as information to the power -3/4: weak modes are
+# averaged for longer, which a snapshot does not know.
+_AVERAGING = 0.75
 _KEEP = 0.6
 
 
@@ -53,7 +56,7 @@ def assess_coupling(smoother: Smoother, solved: Solved) -> None:
     variance = np.einsum("bii->bi", solved.posterior.bodies).reshape(window.bodies.knots.shape)
     # The present lies between the last two knots.
     present = np.sqrt(variance[:, -2:, POSITION].sum(axis=2).prod(axis=1))
-    shared = present * (ratio - 1) / np.maximum(_trace(marginal - alone), 1e-300)
+    shared = present * (ratio**_AVERAGING - 1) / np.maximum(_trace(marginal - alone), 1e-300)
     hidden = shared[:, None, None] * (marginal - alone) + lasting[:, None, None] * marginal
     nodes.hidden[slots, :dim, :dim] = hidden
 

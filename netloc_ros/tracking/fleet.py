@@ -9,7 +9,7 @@ import numpy as np
 
 from netloc_ros.arrays import Floats
 from netloc_ros.tracking.columns import inverted
-from netloc_ros.tracking.problem import MotionTerms, Posterior, chained
+from netloc_ros.tracking.problem import MotionTerms, Posterior, chained, frame_pins
 from netloc_ros.tracking.range_terms import RangeRows, RangeTerms, ragged
 from netloc_ros.tracking.window import Window
 
@@ -30,6 +30,7 @@ class FleetAlgebra:
         self.blocks = chained(motion.hessians)
         self.blocks[:, :size, :size] += self._information
         self.diagonal = 1 / parameters.prior_variance + parameters.survey_weight
+        self._pins = frame_pins(window)
 
     def prior(self, window: Window) -> tuple[float, Floats]:
         bodies, parameters, size = window.bodies, window.parameters, window.knot_size
@@ -42,7 +43,8 @@ class FleetAlgebra:
         return 0.5 * float(np.vdot(pull, offset) + back @ drift), gradient
 
     def times(self, vector: Floats) -> Floats:
-        return _block_product(self.blocks, self.diagonal, vector)
+        product = _block_product(self.blocks, self.diagonal, vector)
+        return product + self._pins @ (vector @ self._pins) if self._pins.size else product
 
     def system(self, terms: RangeTerms, rows: RangeRows, gradient: Floats) -> "_BlockSystem":
         return _BlockSystem(self, terms, rows, gradient)

@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 
 from netloc_ros.arrays import Floats, Ints
 from netloc_ros.tracking.columns import locate
-from netloc_ros.tracking.problem import MotionTerms, Posterior, chained
+from netloc_ros.tracking.problem import MotionTerms, Posterior, chained, frame_pins
 from netloc_ros.tracking.range_terms import RangeRows, RangeTerms
 from netloc_ros.tracking.window import Window
 
@@ -37,6 +37,9 @@ class JointAlgebra:
         _blocks(self._hessian, len(window.bodies), window.body_size)[:] = chained(motion.hessians)
         self._hessian[np.ix_(self._held, self._held)] += self._information
         _diagonal(self._hessian)[window.first_parameter :] += window.parameters.survey_weight
+        pins = frame_pins(window)
+        if pins.size:
+            self._hessian += pins @ pins.T
 
     def prior(self, window: Window) -> tuple[float, Floats]:
         offset = window.x[self._held] - self._mean

@@ -17,13 +17,14 @@ from netloc_ros.tracking.window import HEADING, VELOCITY, Window
 
 _NOISE_MEMORY = 30.0  # seconds
 _MOTION_MEMORY = np.array([20.0, 60.0, 120.0, 20.0])  # by level; odometry changes slowly
-_VEER_SPAN = 5.0  # seconds over which a heading's drift is summed
+_VEER_SPAN = 10.0  # seconds over which a heading's drift is summed
 _YOUTH = 0.3  # memory as a share of age: early evidence was weighed under the wrong levels
 _LEAST_LEVELS = np.array([0.06**2, 0.005**2, 0.002**2, 0.003])
 _MOST_LEVELS = np.array([400.0, 1.0, 1.0, 10.0])
 _RUN_INTERVALS = 2  # a link's ranges within this long are a run, as far as a fit can tell
 _LONGEST_AVERAGE = 0.8  # seconds
-_KEPT_IN_SURPRISE = 0.6
+_TURN_PERIOD = 25.0  # seconds in which a moving body may make one right-angled turn
+_KEPT_IN_SURPRISE = 0.4
 _LEAST_TRUST = 0.2
 _INERTIA = 1.0  # residuals that the present level is worth
 
@@ -109,11 +110,13 @@ def _veer_evidence(window: Window, motion: Motion, level: Floats) -> Floats:
 
 
 def _least_agility(window: Window, covariance: Floats) -> Floats:
-    """Whatever stands can start to move, so no track may average for longer than a limit.
+    """Whatever stands can start, and whatever goes straight can turn.
 
     A filter that averages for a time T leaves its velocity a variance of sqrt(2) T agility.
     """
     first = window.body_size - 2 * window.knot_size + VELOCITY * window.dim
     velocity = slice(first, first + window.dim)
     variance = np.linalg.eigvalsh(covariance[:, velocity, velocity])[:, 0]
-    return np.minimum(variance / (math.sqrt(2) * _LONGEST_AVERAGE), FIRST_LEVELS[AGILITY])
+    to_start = variance / (math.sqrt(2) * _LONGEST_AVERAGE)
+    to_turn = np.square(window.bodies.knots[:, -3, VELOCITY]).sum(axis=1) / _TURN_PERIOD
+    return np.minimum(np.maximum(to_start, to_turn), FIRST_LEVELS[AGILITY])

@@ -20,7 +20,8 @@ LEVELS = 4
 
 _RUN_DOWN = 3.0  # seconds in which a velocity that nothing confirms is forgotten
 _CREEP = 0.02  # metres a second that count as driven even at rest, since a robot can be pushed
-_LENGTH_SIGMA = 0.02  # of a known heading vector; it doubles as the odometry's scale error
+# A known heading vector's length is the odometry's scale. Its variance is this many times the slip.
+_LENGTH_SHARE = 0.5
 _LENGTH_MEMORY = 5.0  # metres; over more, noisy odometry shrinks it and the range scale gives way
 
 
@@ -136,7 +137,8 @@ def _turn(motion: Motion, window: Window, levels: Floats, distance: Floats) -> N
     pull = known * np.where(steered, -np.expm1(-distance / _LENGTH_MEMORY), 0.5)
     fade = np.where(known, 1.0, np.exp(-angle_variance / 2))
     faded = UNKNOWN_HEADING * -np.expm1(-angle_variance)
-    along = np.where(known, 2 * pull * _LENGTH_SIGMA**2 + angle_variance**2 / 2, faded)
+    length_variance = _LENGTH_SHARE * levels[:, SLIP, None]
+    along = np.where(known, 2 * pull * length_variance + angle_variance**2 / 2, faded)
     kept = fade[..., None, None] * np.eye(min(dim, 2))
     motion.transition[:, :, plane, plane] = kept - pull[..., None, None] * outer(radial)
     motion.shift[:, :, plane, 0] = pull[..., None] * radial

@@ -6,11 +6,14 @@ from typing import Protocol
 import numpy as np
 
 from netloc_ros.arrays import Floats
+from netloc_ros.network.layout import rigid_motions
 from netloc_ros.solver.lm import Quadratic
 from netloc_ros.tracking.motion import Motion
 from netloc_ros.tracking.parameters import SCALE
 from netloc_ros.tracking.range_terms import RangeFit, RangeRows, RangeTerms
-from netloc_ros.tracking.window import Window
+from netloc_ros.tracking.window import POSITION, Window
+
+_PIN_SIGMA = 1e-3  # metres
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,23 @@ def chained(blocks: Floats) -> Floats:
         span = slice(interval * size, interval * size + pair)
         total[:, span, span] += blocks[:, interval]
     return total
+
+
+def frame_pins(window: Window) -> Floats:
+    """Columns P such that P P', added to the Hessian, stops a step from moving a free frame.
+
+    The marginal prior is linear, so to it a turn of the whole network looks like a slight swelling.
+    Without pins, every correction of size would be made by turning.
+    """
+    bodies, dim = window.bodies, window.dim
+    if window.roster.site.anchors or len(bodies) < 2 or window.parameters.is_point.any():
+        return np.zeros((window.size, 0))
+    places = bodies.knots[:, 0, POSITION]
+    motions = rigid_motions(places - places.mean(axis=0))
+    pins = np.zeros((window.size, motions.shape[2]))
+    by_body = pins[: window.first_parameter].reshape(len(bodies), window.body_size, -1)
+    by_body[:, :dim] = motions / (_PIN_SIGMA * np.sqrt(np.square(motions).sum(axis=(0, 1)) + 1e-9))
+    return pins
 
 
 class MotionTerms:

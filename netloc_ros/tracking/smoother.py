@@ -46,7 +46,7 @@ class Smoother:
     def __init__(self, window: Window, tracks: Mapping[int, OdometryTrack]) -> None:
         self.window, self.tracks = window, tracks
         self.noise = RangeNoise(window.roster)
-        self.biases = Biases(window)
+        self.biases = Biases(window, self.noise)
         self._seen = observe(Readings.none(), np.zeros(0, dtype=np.intp), window, tracks)
         self._joint = True
         self._correlations: Correlations | None = None

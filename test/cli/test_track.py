@@ -1,0 +1,76 @@
+"""`netloc track` on CSV files."""
+
+import csv
+import json
+
+import pytest
+
+from netloc_ros.cli.main import main
+
+SCENARIO = """
+anchors: {A: [0, 0, 0], B: [10, 0, 0], C: [10, 8, 0], D: [0, 8, 0]}
+nodes: {"007": {path: [[2, 2], [8, 2], [8, 6]], odometry: {}}}
+radio: {offset: 0.2, outages: {C: [2, 8]}}
+duration: 10
+"""
+
+
+def netloc(*words):
+    return main(list(map(str, words)))
+
+
+def rows_of(path):
+    with path.open() as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.fixture(scope="module")
+def data(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("recording")
+    (folder / "scenario.yaml").write_text(SCENARIO)
+    assert netloc("simulate", folder / "scenario.yaml", "-o", folder / "data") == 0
+    return folder / "data"
+
+
+def test_track_report_and_saved_site(data, tmp_path, capsys):
+    out, report, saved = (tmp_path / name for name in ("out.csv", "report.json", "saved.yaml"))
+    words = ["track", data / "ranges.csv", "--anchors", data / "anchors.csv", "-o", out]
+    assert netloc(*words, "--report", report, "--save-site", saved, "--rate", 5) == 0
+    assert "silent anchor: no ranges from C" in capsys.readouterr().err
+    rows, figures = rows_of(out), json.loads(report.read_text())
+    assert ",".join(rows[0]) == "t,id,x,y,z,yaw,cov_xx,cov_xy,cov_xz,cov_yy,cov_yz,cov_zz,status"
+    assert len(rows) == 50
+    assert {(row["id"], row["yaw"]) for row in rows} == {("007", "")}
+    assert len(figures["warnings"]) == 1
+    assert 0 < figures["cycle_ms"]["median"] <= figures["cycle_ms"]["p99"]
+    assert figures["calibration"]["offset"] == pytest.approx(0.2, abs=0.1)
+
+    assert netloc("track", data / "ranges.csv", "--config", saved, "-o", out) == 0
+    capsys.readouterr()
+    assert netloc("evaluate", out, data / "truth.csv") == 0
+    assert json.loads(capsys.readouterr().out)["rmse"] < 0.15
+
+
+def test_odometry_gives_a_heading(data, tmp_path):
+    words = ["track", data / "ranges.csv", "--anchors", data / "anchors.csv"]
+    assert netloc(*words, "--odometry", data / "odometry.csv", "-o", tmp_path / "out.csv") == 0
+    assert float(rows_of(tmp_path / "out.csv")[85]["yaw"]) == pytest.approx(1.57, abs=0.2)
+
+
+def test_odometry_of_an_unknown_id_is_named(data, tmp_path, capsys):
+    (tmp_path / "odometry.csv").write_text("t,id,x,y,z,yaw\n0,7,0,0,0,0\n1,7,1,0,0,0\n")
+    words = ["track", data / "ranges.csv", "--anchors", data / "anchors.csv"]
+    assert netloc(*words, "--odometry", tmp_path / "odometry.csv", "-o", tmp_path / "o.csv") == 0
+    assert "unused odometry: no ranges for 7" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("a,b,range\nx,A,1\n", "ranges.csv"), ("t,a,b,range\n0,x,A,1\n1,x,A,far\n", "3")],
+)
+def test_bad_input_is_one_line_and_leaves_no_output(tmp_path, capsys, text, cause):
+    (tmp_path / "ranges.csv").write_text(text)
+    assert netloc("track", tmp_path / "ranges.csv", "-o", tmp_path / "out.csv") == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line
+    assert not (tmp_path / "out.csv").exists()

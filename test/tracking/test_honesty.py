@@ -1,0 +1,124 @@
+"""Accuracy and honest covariances, on simulated twins of real recordings and on the real ones."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.tracking import ROOM, room, track
+
+from benchmarks.recordings import BEST_PLAIN, measure
+from netloc_ros import Noise
+from netloc_ros.simulation import Body, Drift, Radio, Scenario, anchor_grid
+
+
+def corners(width, depth, heights=(0, 0, 0, 0)):
+    places = [(0, 0), (width, 0), (width, depth), (0, depth)]
+    return {f"A{k}": (*places[k], z) for k, z in enumerate(heights)}
+
+
+HALL = {
+    **corners(6, 6, (0.8, 2.1, 0.9, 2.0)),
+    "B0": (3, 3, 2.8),
+    "B1": (0, 3, 1.2),
+    "B2": (6, 6, 2),
+}
+CLUSTER = {"A": (2.2, 0.2, 1.8), "B": (-0.4, -0.5, 2), "C": (0.7, -0.9, 0.6), "D": (0, 0.9, 0.5)}
+FLIGHT = {"x": (1, 5), "y": (1, 5), "z": (1, 1.7)}
+# Each has the layout, rates and faults of a real recording.
+TWINS = {
+    "field": Scenario(
+        {"t": Body(speed=3)}, corners(70, 70), radio=Radio(1.1, sigma=0.55, scale=1.07)
+    ),
+    "maze": Scenario(
+        {"t": Body(speed=0.3)}, corners(2.4, 2.4), radio=Radio(2, offset=0.12, bias=0.03)
+    ),
+    "far outside": Scenario(
+        {"t": Body()},
+        CLUSTER,
+        area={"x": (-10, 25), "y": (-10, 10)},
+        height=1.0,
+        radio=Radio(sigma=0.03, bias=0.01),
+    ),
+    "hall": Scenario(
+        {"t": Body()}, HALL, 3, FLIGHT, radio=Radio(offset=0.2, bias=0.05, outliers=0.03)
+    ),
+    "clean drone": Scenario(
+        {"t": Body(speed=0.5)},
+        corners(6, 6, (0.6, 2, 0.5, 1.8)),
+        3,
+        FLIGHT,
+        radio=Radio(8, sigma=0.02),
+    ),
+    "flat drone": Scenario(
+        {"t": Body(speed=0.4)},
+        corners(6, 6, (1.1, 0.9, 0.8, 0.6)),
+        3,
+        FLIGHT,
+        bounds={"z": (0, 3)},
+        radio=Radio(5, sigma=0.05, offset=0.2, outliers=0.03),
+    ),
+    "mesh": Scenario(
+        {"n": Body(count=5, speed=0.2)},
+        {"A": (0, 0, 0), "B": (3, 0, 0)},
+        area={"x": (0, 6), "y": (1.5, 7)},
+        bounds={"y": (-0.5, 10)},
+        radio=Radio(8, sigma=0.04, offset=0.3, biases={"n2": 0.4}),
+    ),
+}
+
+
+def level_rmse(runs):
+    return np.sqrt(np.mean([np.square(run.rows()[0][:, :2]).sum(axis=1).mean() for run in runs]))
+
+
+@pytest.mark.parametrize("name", TWINS)
+def test_twin_of_a_recording(name):
+    """Several seeds, since each is only one draw of the radios' biases."""
+    scenarios, radio = (
+        [replace(TWINS[name], duration=25, seed=k) for k in range(3)],
+        TWINS[name].radio,
+    )
+    runs = [track(scenario) for scenario in scenarios]
+    told = [track(scenario, calibrate=False, noise=Noise(radio.sigma)) for scenario in scenarios]
+    biased = radio.scale != 1 or radio.offset > 0
+    assert level_rmse(runs) < (0.95 if biased else 1.15) * level_rmse(told)
+    if name != "flat drone":
+        assert np.mean([(run.rows()[2] == "ok").mean() for run in runs]) > 0.8
+        assert np.mean([run.inside95().mean() for run in runs]) > 0.8
+
+
+def fleet(anchors, **radio):
+    radio = Radio(staggered=False, **radio)
+    return Scenario({"1": Body(count=25, roam=10)}, anchors, radio=radio, duration=20)
+
+
+@pytest.mark.parametrize(
+    "scenarios",
+    [
+        [room(30, Body(), seed=seed, bias=0.05, outliers=0.02) for seed in range(4)],
+        [room(60, Body(odometry=Drift()), ROOM, seed, bias=0.05) for seed in range(4)],
+        [fleet(anchor_grid(6, 6, 10), nearest_anchors=4, nearest_peers=4)],
+        [fleet(anchor_grid(2, 2, 30), reach=18, nearest_peers=6)],
+    ],
+    ids=["tag", "odometry", "fleet", "multi-hop fleet"],
+)
+def test_the_95_percent_ellipse_holds_the_truth_as_often(scenarios):
+    inside = np.concatenate([track(scenario).inside95() for scenario in scenarios])
+    assert 0.92 <= inside.mean() <= 0.98
+
+
+def test_real_recordings_with_ranges_only(recordings):
+    scores = {name: measure(recordings / name) for name in BEST_PLAIN}
+    ratios = np.array([scores[name].rmse / plain for name, plain in BEST_PLAIN.items()])
+    assert np.exp(np.log(ratios).mean()) <= 0.6
+    assert ratios.max() <= 1.15
+    assert min(score.coverage for score in scores.values()) >= 0.98
+    del scores["inha_drone_3"]  # its anchors are nearly flat, so `ambiguous` is honest
+    for score in scores.values():
+        assert min(score.ok, score.inside95) >= 0.8
+        assert score.radius95 <= 4 * score.rmse
+
+
+@pytest.mark.parametrize(("name", "limit"), [("plaza2", 0.45), ("tuc_labyrinth", 0.085)])
+def test_real_recordings_with_odometry(recordings, name, limit):
+    assert measure(recordings / name, odometry=True).rmse <= limit
