@@ -5,7 +5,7 @@
 A robot with odometry and a visitor range to six anchors and each other, past a wall, with wild
 ranges and dropouts. The visitor takes a new id every two minutes. Every ten minutes an anchor
 fails for a minute, and every half hour all ranges stop for 20 s. The clock loops in the fifth hour
-and again in the sixth. Ranges come at 10 Hz and cycles at 5 Hz. Cycle time is CPU time, and is
+and again in the sixth. Ranges come at 10 Hz and cycles at 2 Hz. Cycle time is CPU time, and is
 also given as a ratio to a fixed piece of work, timed alongside, so that other load on the machine
 cancels.
 """
@@ -23,7 +23,7 @@ import numpy as np
 from netloc_ros import Ranges, Tracker
 from netloc_ros.simulation import Body, Drift, Radio, Scenario, Simulator, anchor_grid
 
-RATE, HOUR = 5, 3600
+RATE, HOUR = 2, 3600
 LOOPS = (4.5 * HOUR, 5.5 * HOUR)
 EPOCH = 1.8e9
 YARDSTICK = np.random.default_rng(0).normal(size=(20, 12, 12))

@@ -77,14 +77,17 @@ class Biases:
         stale = (parameters.is_link & (idle > _IDLE_LINK)) | (radio & (idle > _IDLE_RADIO))
         window.keep(np.ones(len(window.bodies), dtype=bool), ~stale)
 
-    def learn(self, keep: float, persistence: float) -> None:
-        """Reweigh the heavy-tailed priors and size the link errors. `keep` scales old evidence."""
+    def reweigh(self) -> None:
+        """Fit a Gaussian to each heavy-tailed prior. Call it only as the window slides."""
         parameters = self._window.parameters
-        self._size_radio_offsets(keep)
         tailed = np.isfinite(parameters.core)
         spread = _TAILS * parameters.core**2 + parameters.value**2 + parameters.variance
         parameters.survey_weight[tailed] = (_TAILS + 1) / spread[tailed]
-        self._window.version += 1
+
+    def learn(self, keep: float, persistence: float) -> None:
+        """Size the radios' offsets and the links' errors. `keep` scales old evidence."""
+        parameters = self._window.parameters
+        self._size_radio_offsets(keep)
         if not parameters.is_link.any():
             return
         self._size_link_errors(keep)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -80,18 +81,26 @@ def motion_model(window: Window, levels: Floats, tracks: Mapping[int, OdometryTr
 
 def _coast(motion: Motion, window: Window, levels: Floats) -> None:
     """White noise on acceleration."""
-    bodies, step, size, eye = window.bodies, window.spacing, 2 * window.dim, np.eye(window.dim)
+    bodies, step, size = window.bodies, window.spacing, 2 * window.dim
     lost = bodies.adrift * -np.expm1(-step / _RUN_DOWN)
     # Slowing down is only a guess, so the speed that it takes away becomes uncertainty.
     speed_squared = np.square(bodies.knots[:, 0, VELOCITY]).sum(axis=1)
     agility = levels[:, AGILITY] + 2 * lost / step * speed_squared / window.dim
-    steady, slowing = np.kron([[1, step], [0, 1]], eye), np.kron([[0, step / 2], [0, 1]], eye)
-    noise = np.array([[step**3 / 3, step**2 / 2], [step**2 / 2, step]])
-    whiten = np.kron(np.linalg.inv(np.linalg.cholesky(noise)), eye)
+    steady, slowing, whiten = _inertia(step, window.dim)
     motion.transition[:, :, :size, :size] = steady - lost[:, None, None, None] * slowing
     motion.whiten[:, :, :size, :size] = whiten / np.sqrt(agility)[:, None, None, None]
     if window.roster.site.anchors:
         motion.level[bodies.adrift] = LEVELS
+
+
+@cache
+def _inertia(step: float, dim: int) -> tuple[Floats, ...]:
+    """One interval's transition, what slowing takes from it, and its whitening at unit agility."""
+    eye = np.eye(dim)
+    steady, slowing = np.kron([[1, step], [0, 1]], eye), np.kron([[0, step / 2], [0, 1]], eye)
+    noise = np.array([[step**3 / 3, step**2 / 2], [step**2 / 2, step]])
+    whiten = np.kron(np.linalg.inv(np.linalg.cholesky(noise)), eye)
+    return tuple(np.asarray(matrix, dtype=float) for matrix in (steady, slowing, whiten))
 
 
 def _odometry(

@@ -12,7 +12,7 @@ from netloc_ros.tracking.biases import Biases
 from netloc_ros.tracking.fleet import FleetAlgebra
 from netloc_ros.tracking.intake import Readings
 from netloc_ros.tracking.joint import Correlations, JointAlgebra
-from netloc_ros.tracking.motion import motion_model
+from netloc_ros.tracking.motion import Motion, motion_model
 from netloc_ros.tracking.noise import RangeNoise
 from netloc_ros.tracking.observations import Observations, observe
 from netloc_ros.tracking.odometry import OdometryTrack
@@ -61,9 +61,10 @@ class Smoother:
             self._marginalise()
             window.shift()
             if len(window.bodies):
-                self._model().motion.predict(window)
+                self._model().predict(window)
         if slid:
             self.biases.retire(now)
+            self.biases.reweigh()
             self._choose_algebra(now)
         return slid
 
@@ -119,17 +120,17 @@ class Smoother:
         share = 1 - white / (self.noise.redundancy * white + self.biases.link_sigma**2)
         return max(share - _CHANCE_PERSISTENCE, 0.0) / (1 - _CHANCE_PERSISTENCE)
 
-    def _model(self) -> MotionTerms:
+    def _model(self) -> Motion:
         window = self.window
         levels: Floats = window.roster.nodes.levels[window.bodies.slot]
-        return MotionTerms(motion_model(window, levels, self.tracks))
+        return motion_model(window, levels, self.tracks)
 
     def _prepare(self) -> None:
         window = self.window
         if self._joint and len(window.bodies) > MOST_JOINT_BODIES:
             self._leave_joint()
         if self._version != window.version:
-            self._version, self._motion = window.version, self._model()
+            self._version, self._motion = window.version, MotionTerms(self._model())
             if self._joint:
                 self._algebra = JointAlgebra(window, self._motion, self._correlations)
             else:
