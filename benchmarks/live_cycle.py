@@ -27,6 +27,7 @@ PERIOD, LAG, SIGMA = 0.1, 2.0, 0.1
 WARM_UP = 50  # cycles
 PEER_AGILITY = 0.2  # m^2/s^3; of 0.02, 0.05, 0.1, 0.2 and 0.5, the best for the peer on this motion
 MOST_PEER_ROBOTS = 100
+SLOWEST_PEER = 4000  # milliseconds a cycle, at which a smoother is given up
 
 
 @dataclass
@@ -116,13 +117,16 @@ class Peer:
             graph.add(gtsam.PriorFactorPoint2(key, place, tight))
 
 
-def run_peer(world: Simulator, rounds: list[Ranges], smoother: Callable) -> Result | None:
+def run_peer(world: Simulator, rounds: list[Ranges], smoother: Callable) -> Result | str:
+    """The result, or why there is none."""
     peer, times, errors = Peer(world, smoother(LAG)), [], []
     for cycle, ranges in enumerate(rounds, 1):
         try:
             times.append(peer.step(cycle, ranges))
         except (RuntimeError, IndexError):
-            return None
+            return "error"
+        if min(times[-3:]) > SLOWEST_PEER:
+            return f"over {SLOWEST_PEER}"
         errors.append(peer.places - world.truth(cycle * PERIOD).position[:, :2])
     return Result(np.array(times), np.array(errors))
 
@@ -137,17 +141,17 @@ def main() -> None:
     for robots in parser.parse_args().robots:
         world, cycles = fleet(robots), 600 if robots <= 10 else 200
         rounds = [world.advance(cycle * PERIOD)[-1] for cycle in range(1, cycles + 1)]
-        ours, shared = run_ours(world, rounds), cycles if robots <= 10 else 90
+        ours, shared = run_ours(world, rounds), cycles if robots <= 10 else 80
         smoothers = (gtsam.IncrementalFixedLagSmoother, gtsam.BatchFixedLagSmoother)
         tried = smoothers if robots <= MOST_PEER_ROBOTS else ()
         peers = [run_peer(world, rounds[:shared], smoother) for smoother in tried]
-        cells = [f"{p.percentile(50):.3g}" if p else "error" for p in peers] or ["", ""]
-        finished = [peer for peer in peers if peer]
+        cells = [f"{p.percentile(50):.4g}" if isinstance(p, Result) else p for p in peers]
+        finished = [peer for peer in peers if isinstance(peer, Result)]
         fastest = min((peer.percentile(50) for peer in finished), default=np.nan)
         best = min((peer.rmse(shared) for peer in finished), default=np.nan)
         row = (
-            f"| {robots} | {ours.percentile(50):.3g} | {ours.percentile(99):.3g} "
-            f"| {' | '.join(cells)} | {ours.percentile(50) / fastest:.3f} "
+            f"| {robots} | {ours.percentile(50):.4g} | {ours.percentile(99):.4g} "
+            f"| {' | '.join(cells or ['', ''])} | {ours.percentile(50) / fastest:.3f} "
             f"| {ours.rmse(shared):.4f} | {best:.4f} | {ours.inside95:.3f} |"
         )
         print(row.replace("nan", ""), flush=True)

@@ -1,13 +1,12 @@
 """Many simulated hours through the estimator: does anything grow, drift or break?
 
-    python benchmarks/soak.py [HOURS]
+    python benchmarks/soak.py [HOURS] [--rate HZ]
 
 A robot with odometry and a visitor range to six anchors and each other, past a wall, with wild
 ranges and dropouts. The visitor takes a new id every two minutes. Every ten minutes an anchor
 fails for a minute, and every half hour all ranges stop for 20 s. The clock loops in the fifth hour
-and again in the sixth. Ranges come at 10 Hz and cycles at 2 Hz. Cycle time is CPU time, and is
-also given as a ratio to a fixed piece of work, timed alongside, so that other load on the machine
-cancels.
+and again in the sixth. Ranges come at 10 Hz. Cycle time is CPU time, and is also given as a ratio
+to a fixed piece of work, timed alongside, so that other load on the machine cancels.
 """
 
 import argparse
@@ -23,7 +22,7 @@ import numpy as np
 from netloc_ros import Ranges, Tracker
 from netloc_ros.simulation import Body, Drift, Radio, Scenario, Simulator, anchor_grid
 
-RATE, HOUR = 2, 3600
+HOUR = 3600
 LOOPS = (4.5 * HOUR, 5.5 * HOUR)
 EPOCH = 1.8e9
 YARDSTICK = np.random.default_rng(0).normal(size=(20, 12, 12))
@@ -51,8 +50,9 @@ def yardstick() -> float:
 
 def run_hour(simulator: Simulator, tracker: Tracker, hour: int) -> str:
     cycles, sticks, squares, inside = [], [], [], []
-    for tick in range(hour * HOUR * RATE + 1, (hour + 1) * HOUR * RATE + 1):
-        t = tick / RATE
+    rate = round(tracker.site.rate)
+    for tick in range(hour * HOUR * rate + 1, (hour + 1) * HOUR * rate + 1):
+        t = tick / rate
         shift = EPOCH - max([0.0] + [loop for loop in LOOPS if t >= loop])
         arrived = [troubled(m, t) if isinstance(m, Ranges) else m for m in simulator.advance(t)]
         started = time.thread_time()
@@ -63,9 +63,10 @@ def run_hour(simulator: Simulator, tracker: Tracker, hour: int) -> str:
         placed = np.isfinite(found.position[:, 0])
         if not np.isfinite(found.covariance[placed]).all():
             raise SystemExit(f"a covariance is not finite at {t} s")
-        if tick % RATE == 0:
+        if tick % (20 * rate) == 0:
             sticks.append(yardstick())
             tracker.health()
+        if tick % rate == 0:
             truth = simulator.truth(t).position
             for row, node in enumerate(["robot", f"visitor{t // 120:.0f}"]):
                 if node in found.ids and found.status[k := found.ids.index(node)] == "ok":
@@ -86,11 +87,12 @@ def run_hour(simulator: Simulator, tracker: Tracker, hour: int) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("hours", type=int, nargs="?", default=24)
-    simulator = world()
-    tracker = Tracker(simulator.site)
+    parser.add_argument("--rate", type=int, default=10, help="cycles a second")
+    arguments, simulator = parser.parse_args(), world()
+    tracker = Tracker(replace(simulator.site, rate=arguments.rate))
     print("| hour | ok | RMSE, m | inside 95% | cycle, ms | / fixed work | peak memory, MB |")
     print("|---" * 7 + "|")
-    for hour in range(parser.parse_args().hours):
+    for hour in range(arguments.hours):
         print(run_hour(simulator, tracker, hour), flush=True)
     print(f"\nResets: {dict(tracker.health().resets)}")
 

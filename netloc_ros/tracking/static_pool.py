@@ -25,6 +25,9 @@ _WILD = 4.0
 _FEW_LINKS = 40
 _GROWING = 1.1  # times as many links within _QUIET seconds
 _QUIET = 0.45
+# In a large network, covariances cost twice what positions do, and change slowly.
+_LARGE = 2000  # nodes
+_REFRESH = 5  # solves
 _GROWN = 1.25
 
 
@@ -50,7 +53,8 @@ class StaticPool:
         self.solution: Solution | None = None
         self._changed = False
         self._solved_at = self._grew_at = -np.inf
-        self._solved_links = self._links_then = 0
+        self._solved_links = self._links_then = self._solves = 0
+        self._names: tuple[str, ...] = ()
 
     def add(self, readings: Readings) -> None:
         """Take sorted readings."""
@@ -85,7 +89,10 @@ class StaticPool:
             # A solution of far fewer links may be folded, and is no start.
             warm = self.solution if len(links) < _GROWN * self._solved_links else None
             start, self._solved_links = warm.estimates if warm else None, len(links)
-            self._job.start(partial(_solve, names, links, site, start), len(slots))
+            self._solves += 1
+            reuse = len(names) > _LARGE and names == self._names and self._solves % _REFRESH != 0
+            self._names = names
+            self._job.start(partial(_solve, names, links, site, start, reuse), len(slots))
         solution = self._job.take()
         if solution is None:
             return None
@@ -112,7 +119,10 @@ def _blank(key: Ints, radios: Ints) -> _Pooled:
     )
 
 
-def _solve(names: tuple[str, ...], links: _Pooled, site: Site, start: Estimates | None) -> Solution:
+def _solve(
+    names: tuple[str, ...], links: _Pooled, site: Site, start: Estimates | None, reuse: bool
+) -> Solution:
+    """With `reuse`, the covariances are those of `start`."""
     filled = np.minimum(links.count, _DEPTH)
     kept = np.isfinite(links.values)
     if site.robust:
@@ -128,7 +138,12 @@ def _solve(names: tuple[str, ...], links: _Pooled, site: Site, start: Estimates 
         sigma = np.where(sigma > 0, sigma, site.noise.at(mean))
     a, b = links.radios.T
     ranges = Ranges(names, links.heard, a, b, mean, sigma / np.sqrt(count))
-    return solve(ranges, site, start=start)
+    if not reuse or start is None:
+        return solve(ranges, site, start=start)
+    solution = solve(ranges, site, covariance=False, start=start)
+    if solution.estimates.ids != start.ids or solution.estimates.status != start.status:
+        return solve(ranges, site, start=solution.estimates)
+    return replace(solution, estimates=replace(solution.estimates, covariance=start.covariance))
 
 
 def _medians(values: Floats, filled: Ints) -> Floats:
