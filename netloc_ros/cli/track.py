@@ -23,6 +23,9 @@ from netloc_ros.network.warnings import named
 from netloc_ros.tracking.replay import replay
 from netloc_ros.tracking.tracker import Tracker
 
+_HARMLESS_DROPS = ("repeat", "marked invalid", "ignored id", "within one robot")
+_NOTABLE_SHARE = 0.1
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
@@ -55,6 +58,7 @@ def run(arguments: argparse.Namespace) -> None:
     warnings = [*recording.warnings, *tracker.all_warnings()]
     if unused := sorted(site.robots.keys() - tracker.ids) if arguments.odometry else []:
         warnings.append(f"unused odometry: no ranges for {named(unused)}; list its tags in robots")
+    warnings += _about_losses(tracker, recording)
     if arguments.report:
         write_report(arguments.report, _report(tracker, recording, warnings))
     for warning in warnings:
@@ -95,6 +99,17 @@ def _with_odometry(site: Site, path: Path | None) -> Site:
     ids = [robot.id for robot in read_odometry(path)] if path else []
     new = {name: Robot() for name in ids if name not in tags and name not in site.anchors}
     return replace(site, robots={**new, **site.robots})
+
+
+def _about_losses(tracker: _WatchedTracker, recording: Recording) -> list[str]:
+    health = tracker.health()
+    drops = recording.drops + Counter(health.drops)
+    faults = {cause: count for cause, count in drops.items() if cause not in _HARMLESS_DROPS}
+    found = [] if tracker.ids else ["nothing to locate: no range reaches a node but the anchors"]
+    if sum(faults.values()) > _NOTABLE_SHARE * health.accepted:
+        causes = ", ".join(f"{count} {cause}" for cause, count in faults.items())
+        found.append(f"dropped ranges: {causes}")
+    return found
 
 
 def _report(tracker: _WatchedTracker, recording: Recording, warnings: list[str]) -> dict:

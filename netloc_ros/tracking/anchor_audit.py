@@ -8,11 +8,10 @@ from itertools import combinations
 import numpy as np
 
 from netloc_ros.arrays import Floats
-from netloc_ros.network.links import MAD_TO_SIGMA
 from netloc_ros.network.warnings import named
 from netloc_ros.tracking.columns import sum_by
 from netloc_ros.tracking.engine import Engine
-from netloc_ros.tracking.links import RANGE
+from netloc_ros.tracking.parameters import OFFSET, SCALE
 from netloc_ros.tracking.roster import ANCHOR
 from netloc_ros.tracking.spokes import Spokes
 
@@ -24,6 +23,7 @@ _LEAST_MISFIT = 0.15  # metres; radios are this far off with nothing wrong
 _FAR_OFF = 0.5
 _CLEAR = 3.0  # by how many times an explanation must cut the misfit
 _MOST_SUSPECTS = 6
+_UNEXPLAINED = "anchors do not fit"
 
 
 class AnchorAudit:
@@ -32,6 +32,7 @@ class AnchorAudit:
     def __init__(self) -> None:
         self._fixes: deque[tuple[Spokes, Floats]] = deque(maxlen=_SECONDS_KEPT)
         self._noise: deque[float] = deque(maxlen=_SECONDS_KEPT)
+        self._raw: deque[Floats] = deque(maxlen=_SECONDS_KEPT)
         self._taken: Spokes | None = None
         self._findings: list[str] = []
         self._audited_at = -math.inf
@@ -48,8 +49,11 @@ class AnchorAudit:
         spokes = spokes[np.isin(spokes.hub, hubs)]
         spokes.hub = np.searchsorted(hubs, spokes.hub)
         spokes.range += nodes.offset[spokes.neighbour]
+        scale, offset = (engine.window.parameters.shared(key)[0] for key in (SCALE, OFFSET))
+        own = nodes.offset[engine.window.bodies.slot[hubs]][spokes.hub]
         if len(hubs):
-            self._noise.append(_white_noise(engine))
+            self._noise.append(engine.log.links.white_noise())
+            self._raw.append(spokes.range * (1 + scale) + offset + own)
             self._fixes.append((spokes, nodes.place[engine.window.bodies.slot[hubs], :dim]))
 
     def findings(self, engine: Engine, now: float) -> list[str]:
@@ -60,13 +64,23 @@ class AnchorAudit:
                 replace(s, hub=s.hub + k) for (s, _), k in zip(self._fixes, starts, strict=False)
             ]
             spokes, places = sum(parts[1:], parts[0]), np.vstack([p for _, p in self._fixes])
-            noise = max(_LEAST_MISFIT, 1.5 * float(np.mean(self._noise)))
+            noise = max(_LEAST_MISFIT, 1.5 * float(np.median(self._noise)))
             spokes.weight = np.full(len(spokes), noise**-2)
             self._findings = _audit(engine, spokes, places, noise)
+            strained = engine.smoother.biases.link_sigma > _LEAST_MISFIT
+            if strained and all(text.startswith(_UNEXPLAINED) for text in self._findings):
+                # The calibration bends to suit a wrong anchor, which blurs the blame. Without it
+                # honest biases show too, so only a clear culprit counts.
+                raw = _audit(
+                    engine, replace(spokes, range=np.concatenate(self._raw)), places, noise, True
+                )
+                self._findings = raw or self._findings
         return self._findings
 
 
-def _audit(engine: Engine, spokes: Spokes, places: Floats, noise: float) -> list[str]:
+def _audit(
+    engine: Engine, spokes: Spokes, places: Floats, noise: float, strict: bool = False
+) -> list[str]:
     names, places = engine.roster.names_of, spokes.refined(places, 5)
     anchors, count = np.unique(spokes.neighbour, return_counts=True)
     miss = np.abs(spokes.residual(places))
@@ -81,11 +95,15 @@ def _audit(engine: Engine, spokes: Spokes, places: Floats, noise: float) -> list
     swaps = {
         pair: _misfit(_swapped(spokes, pair, place), places) for pair in combinations(suspects, 2)
     }
-    if swaps and min(swaps.values()) < min(before / _CLEAR, 2 * noise):
+    # From one spot, a wrong swap can fit by chance.
+    has_moved = np.ptp(places[spokes.hub], axis=0).max() > 4 * noise
+    if swaps and has_moved and min(swaps.values()) < min(before / _CLEAR, 2 * noise):
         first, second = names(np.sort(min(swaps, key=swaps.__getitem__)))
         return [f"mislabelled anchors: {first} and {second} fit with their positions swapped"]
     without = np.array([_misfit(spokes[spokes.neighbour != k], places) for k in suspects])
     culprits = suspects[(without < before / _CLEAR) & (without < 1.5 * without.min())]
+    if strict and (len(culprits) != 1 or without.min() > noise or not has_moved):
+        return []
     if not len(culprits) and len(anchors) > 2 * (engine.roster.dim + 1):
         culprits = anchors[typical > max(_FAR_OFF, 2 * _CLEAR * np.median(typical), 2 * noise)]
     if len(culprits):
@@ -94,7 +112,7 @@ def _audit(engine: Engine, spokes: Spokes, places: Floats, noise: float) -> list
     if before < max(_FAR_OFF, 2 * noise):
         return []
     listed = named(sorted(names(np.unique(spokes.neighbour))))
-    return [f"anchors do not fit: ranges contradict {listed}; check their survey, ids and height"]
+    return [f"{_UNEXPLAINED}: ranges contradict {listed}; check their survey, ids and height"]
 
 
 def _misfit(spokes: Spokes, places: Floats) -> float:
@@ -117,11 +135,3 @@ def _swapped(spokes: Spokes, pair: tuple[int, int], place: Floats) -> Spokes:
     for one, other in (pair, pair[::-1]):
         far_end[spokes.neighbour == one] = place[other, : far_end.shape[1]]
     return replace(spokes, far_end=far_end)
-
-
-def _white_noise(engine: Engine) -> float:
-    """From the readings alone: the learned level has swollen to cover any misplaced anchor."""
-    newest, middle, oldest = engine.log.links.ring[:, :, RANGE].T
-    bends = np.abs(newest - 2 * middle + oldest)
-    bends = bends[np.isfinite(bends)]
-    return MAD_TO_SIGMA * float(np.median(bends)) / math.sqrt(6) if len(bends) else 0.0

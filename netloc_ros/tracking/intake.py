@@ -40,6 +40,7 @@ class Intake:
 
     def __init__(self, tally: Tally) -> None:
         self._drop = tally.drop
+        self.latest = 0.0  # the caller's clock, which cycles that catch up are behind
         self._ranges: deque[Ranges] = deque()
         self._odometry: deque[Odometry] = deque()
         self._queued_ranges = self._queued_poses = 0
@@ -75,7 +76,7 @@ class Intake:
         due = []
         for part in queued:
             if part.t.max(initial=now) > now:
-                past, soon = part.t <= now, (part.t > now) & (part.t <= now + HORIZON)
+                past, soon = part.t <= now, (part.t > now) & (part.t <= self.latest + HORIZON)
                 self._drop("stamp in the future", int(np.count_nonzero(~past & ~soon)))
                 if soon.any():
                     self.add_odometry(Odometry(part.id, part.t[soon], part.pose[soon]))
@@ -99,12 +100,12 @@ class Intake:
         due = (table.t <= now) & (table.t >= oldest)
         if due.all():
             return table
-        held = table[(table.t > now) & (table.t <= now + HORIZON)]
+        held = table[(table.t > now) & (table.t <= self.latest + HORIZON)]
         if len(held):
             self._ranges.append(held)
             self._queued_ranges += len(held)
         self._drop("too late", int(np.count_nonzero(table.t < oldest)))
-        self._drop("stamp in the future", int(np.count_nonzero(table.t > now + HORIZON)))
+        self._drop("stamp in the future", int(np.count_nonzero(table.t > self.latest + HORIZON)))
         return table[due]
 
     def _readings(self, table: Ranges, roster: Roster) -> Readings:

@@ -20,12 +20,13 @@ _MOTION_MEMORY = np.array([20.0, 60.0, 120.0, 20.0])  # by level; odometry chang
 _VEER_SPAN = 10.0  # seconds over which a heading's drift is summed
 _YOUTH = 0.3  # memory as a share of age: early evidence was weighed under the wrong levels
 _LEAST_LEVELS = np.array([0.06**2, 0.005**2, 0.002**2, 0.003])
-_MOST_LEVELS = np.array([400.0, 1.0, 1.0, 10.0])
+_MOST_LEVELS = np.array([400.0, 100.0, 1.0, 10.0])
 _RUN_INTERVALS = 2  # a link's ranges within this long are a run, as far as a fit can tell
 _LONGEST_AVERAGE = 0.8  # seconds
 _TURN_PERIOD = 25.0  # seconds in which a moving body may make one right-angled turn
 _KEPT_IN_SURPRISE = 0.4
 _LEAST_TRUST = 0.2
+_PINNED, _RELEASE = 15.0, 10.0
 _INERTIA = 1.0  # residuals that the present level is worth
 
 
@@ -86,10 +87,14 @@ def _learn_motion(window: Window, solved: Solved, now: float) -> None:
     # A robot that has stood for long must not drag its calm into the first sharp turn.
     surprised = sums[..., 0] > sums[..., 1] + 3 * np.sqrt(2 * sums[..., 1]) + 1
     keep = np.where(surprised, _KEPT_IN_SURPRISE, np.exp(-window.spacing / memory))
+    # A level so low that the data decide nothing shows only in the ratio of the two sums.
+    pinned = sums[..., 0] > _PINNED * sums[..., 1] + 1e-4
+    keep[pinned] = 0.0
     sums[..., 0] *= levels
     evidence = keep[..., None] * nodes.level_evidence[slots] + sums / window.intervals
     nodes.level_evidence[slots] = evidence
     learned = (evidence[..., 0] + _INERTIA * levels) / (evidence[..., 1] + _INERTIA)
+    learned = np.where(pinned, np.maximum(learned, _RELEASE * levels), learned)
     learned[:, AGILITY] = np.maximum(learned[:, AGILITY], _least_agility(window, covariance))
     nodes.levels[slots] = np.clip(learned, _LEAST_LEVELS, _MOST_LEVELS)
 

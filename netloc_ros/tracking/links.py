@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from netloc_ros.arrays import Bools, Floats, Ints
+from netloc_ros.network.links import MAD_TO_SIGMA
 from netloc_ros.tracking.columns import Columns, locate
 from netloc_ros.tracking.intake import Readings
 
@@ -34,6 +35,13 @@ class Links(Columns):
         median = np.maximum(np.minimum(first, second), np.minimum(np.maximum(first, second), third))
         recent = self.ring[:, -1, TIME] >= self.heard - _RECENT
         return np.where(recent & np.isfinite(median), median, first)
+
+    def white_noise(self) -> float:
+        """From the readings alone. The learned level also swells to cover a wrong model."""
+        newest, middle, oldest = self.ring[:, :, RANGE].T
+        bends = np.abs(newest - 2 * middle + oldest)
+        bends = bends[np.isfinite(bends)]
+        return MAD_TO_SIGMA * float(np.median(bends)) / 6**0.5 if len(bends) else np.inf
 
 
 class LinkLog:

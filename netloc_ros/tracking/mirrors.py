@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from netloc_ros.arrays import Bools, Floats, Ints
 from netloc_ros.network.alignment import mirrored
+from netloc_ros.network.warnings import flat_anchors
 from netloc_ros.tracking.columns import outer
 from netloc_ros.tracking.roster import OK, Roster
 from netloc_ros.tracking.spokes import Spokes
@@ -17,6 +18,7 @@ _CONVINCING = 2 * DECISIVE  # an ambiguous node is tested over and over, so chan
 _DOUBTFUL = -2.0
 _FLAT = 25.0  # chi-square of neighbours off their plane, below which ranges cannot see it
 _THICK = 0.15  # their distance from it over their range, above which no image comes close
+_MOST_STRADDLED = 0.4  # metres of sigma up to which one ellipse may stand for both images
 _BOUND_SIGMA = 0.1  # metres by which a user's bounds may be off
 
 
@@ -53,14 +55,21 @@ def judge_nodes(roster: Roster, slots: Ints, spokes: Spokes, testable: Bools) ->
     rival = fitted[count:]
     gap = ((rival - fitted[:count]) * normal).sum(axis=1)
     merged = np.square(gap) < 4 * variance + 1e-4
-    lead = np.where(merged, DECISIVE * (thickness > _FLAT), cost[count:] - cost[:count])
+    # An image that slid back from afar is no rival. One that started close by says nothing.
+    afar = np.square(((place - centre) * normal).sum(axis=1)) > 4 * variance
+    unique = merged & (thickness > _FLAT * np.where(afar, 1, 4))
+    lead = np.where(merged, DECISIVE * unique, cost[count:] - cost[:count])
     lead = 0.5 * (nodes.lead[slots] + np.clip(lead, -3 * DECISIVE, 3 * DECISIVE))
     kept = nodes.side_known[slots] & (lead > _DOUBTFUL) & ~merged
-    known = kept | (lead > _CONVINCING) | (merged & (thickness > _FLAT))
+    # Over flat anchors the calibration bends to suit the side that is held, so fit proves nothing.
+    provable = flat_anchors(roster.site) is None
+    known = kept | (provable & ((lead > _CONVINCING) | unique))
     nodes.lead[slots[tested]], nodes.side_known[slots[tested]] = lead[tested], known[tested]
     near = tested & merged & ~known
     nodes.straddle[slots[near], :dim, :dim] = 0.5 * outer(normal * gap[:, None])[near]
-    ambiguous = unsupported | (tested & ~known & ~merged)
+    bounded = np.abs(normal) @ np.isfinite(roster.site.box()).any(axis=0) > 0.7
+    covered = merged & (bounded | (provable & (variance < _MOST_STRADDLED**2)))
+    ambiguous = unsupported | (tested & ~known & ~covered)
     return Verdict(ambiguous, tested & ~merged & (lead < -DECISIVE), rival)
 
 

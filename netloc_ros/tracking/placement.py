@@ -8,9 +8,11 @@ import numpy as np
 
 from netloc_ros.arrays import Bools, Floats, Ints
 from netloc_ros.model.estimates import Estimates, Status
+from netloc_ros.network.warnings import flat_anchors
 from netloc_ros.tracking.jobs import Job
 from netloc_ros.tracking.links import RANGE, LinkLog, Links
 from netloc_ros.tracking.mirrors import DECISIVE
+from netloc_ros.tracking.motion import SLIP
 from netloc_ros.tracking.roster import AMBIGUOUS, MOBILE, OK, STATIC
 from netloc_ros.tracking.smoother import Smoother
 from netloc_ros.tracking.snapshot import Snapshot, in_frame_of
@@ -20,6 +22,7 @@ _SPANS = (1.5, 10.0)  # seconds of links to use: the fresh ones, or failing thos
 _RETRY = 1.0  # seconds
 _PROBATION = 10.0  # seconds in which a doubtful place is sought again as neighbours turn up
 _PATIENCE = 3.0  # seconds lost, after which any better fit will do
+_MISTRUST = 30.0
 _MISFIT_SIGMAS = 3.0
 
 
@@ -129,8 +132,13 @@ class Placement:
             )
             if (lost & taken).any():
                 self._smoother.discard(slots[lost & taken], now - self._window.spacing)
+                # Odometry that led a robot astray is trusted less from here on.
+                nodes.levels[slots[lost & taken], SLIP] *= _MISTRUST
+                nodes.level_evidence[slots[lost & taken], SLIP] = 0.0
                 self._tally.reset("track lost", roster.names_of(slots[lost & taken]))
         certain = np.array([status is Status.OK for status in found.status])
+        # Over flat anchors, only the review's check of each node's own neighbours settles a side.
+        certain &= flat_anchors(roster.site) is None
         doubtful = taken & ~lost & np.isfinite(present[:, 0])
         near = np.linalg.norm(places - present, axis=1) < _MISFIT_SIGMAS * snapshot.sigma
         young = now - nodes.started[slots] < _PROBATION

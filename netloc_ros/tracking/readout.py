@@ -5,13 +5,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from netloc_ros.arrays import Floats
+from netloc_ros.arrays import Bools, Floats, Ints
 from netloc_ros.model.estimates import Estimates
 from netloc_ros.network.layout import rigid_motions
 from netloc_ros.tracking.columns import outer
 from netloc_ros.tracking.odometry import OdometryTrack
 from netloc_ros.tracking.problem import Posterior
-from netloc_ros.tracking.roster import COASTING, MOBILE, STATUSES, Roster
+from netloc_ros.tracking.roster import AMBIGUOUS, COASTING, MOBILE, OK, STATUSES, Roster
 from netloc_ros.tracking.stencil import Stencil, quarter_turn, stencil
 from netloc_ros.tracking.window import HEADING, VELOCITY, Window
 
@@ -19,6 +19,7 @@ SILENCE = 1.5  # seconds without a range after which a moving node is coasting
 _LAG = 0.13  # seconds, at full persistence
 _UNSEEN = 0.7  # share of the variance, likewise
 _STATIC_SILENCE = 15.0
+_BOUND_SLACK = 0.1  # metres
 _UNIFORM_ANGLE = math.pi**2 / 3  # variance
 _KNOWN_HEADING = 0.3**2
 _STATUS_OBJECTS = np.empty(len(STATUSES), dtype=object)
@@ -71,18 +72,29 @@ def estimates(roster: Roster, window: Window, headings: Floats, now: float) -> E
     """One row for each located node, from the roster."""
     nodes, slots, dim = roster.nodes, roster.located(), roster.dim
     position = nodes.place.take(slots, axis=0) + roster.origin
+    standing = nodes.standing[slots]
     if roster.site.bounds:
+        standing[out_of_bounds(roster, slots) & (standing == OK)] = AMBIGUOUS
         position[:, :dim] = np.clip(position[:, :dim], *roster.site.box())
     placed = np.isfinite(position[:, 0])
     position[~placed] = np.nan
     patience = np.where(nodes.kind[slots] == MOBILE, SILENCE, _STATIC_SILENCE)
     silent = now - nodes.heard[slots] > patience
-    status = np.where(silent & placed, COASTING, nodes.standing[slots])
+    status = np.where(silent & placed, COASTING, standing)
     yaw = np.full((2, len(slots)), np.nan)
     yaw[:, np.searchsorted(slots, window.bodies.slot)] = headings.T
     covariance = nodes.covariance.take(slots, axis=0)
     ids = tuple(roster.names_of(slots))
     return Estimates(ids, position, covariance, tuple(_STATUS_OBJECTS[status]), now, *yaw)
+
+
+def out_of_bounds(roster: Roster, slots: Ints) -> Bools:
+    """Which nodes the ranges put clearly beyond the bounds."""
+    nodes, dim = roster.nodes, roster.dim
+    place = (nodes.place.take(slots, axis=0) + roster.origin)[:, :dim]
+    sigma = np.sqrt(np.einsum("nii->ni", nodes.covariance.take(slots, axis=0))[:, :dim])
+    beyond = np.abs(place - np.clip(place, *roster.site.box())) > 3 * sigma + _BOUND_SLACK
+    return np.count_nonzero(beyond, axis=1) > 0
 
 
 def _headings(window: Window, posterior: Posterior, weights: Stencil) -> Floats:

@@ -12,6 +12,7 @@ from netloc_ros.tracking.tracker import Tracker
 
 _BREAK = HORIZON / 2  # seconds between stamps beyond which the second may be a stray
 _PIECE = _BREAK / 4  # so that no piece reaches from just short of a break to past the horizon
+_LONGEST_PAUSE = 3600.0
 _WITNESSES = 5  # ranges in a row that show a break in time to be real
 
 
@@ -55,7 +56,7 @@ class _Clock:
             yield from self._play([*others, run])
             return
         # Sparse ranges are each after a break, but bear each other out by moving forward.
-        if not -_BREAK <= start - self._doubted_t <= self._tracker.site.forget_after:
+        if not -_BREAK <= start - self._doubted_t <= _LONGEST_PAUSE:
             self._give_up_doubted()
         self._doubted += [*others, run]
         self._witnesses += len(run)

@@ -12,6 +12,8 @@ from netloc_ros.tracking.spokes import Spokes
 LIVE = 3.0  # seconds for which a silent link still counts
 _WILD_SIGMAS = 5.0
 _LEAST_WILD = 0.25  # metres; less is mended by the solver sooner than by a restart
+_ADAPTED = 0.06  # metres that the calibration may have bent to suit whichever side is held
+_MOST_SWELLING, _USUAL_SIGMA = 3.0, 0.15
 _LOST_SHARE = 0.4
 
 
@@ -65,9 +67,11 @@ def live_spokes(smoother: Smoother, links: Links) -> tuple[Spokes, Bools]:
     places = nodes.place[:, :dim].take(owners, axis=0)
     distance: Floats = np.sqrt(np.square(places[:, 0] - places[:, 1]).sum(axis=1) + lift)
     white = smoother.noise.of_links(links.radios, distance)
-    wild = np.abs(residual) > np.maximum(_WILD_SIGMAS * np.sqrt(white), _LEAST_WILD)
+    # The learned noise swells around a track that slips away slowly, so it needs a ceiling.
+    sigma = np.minimum(np.sqrt(white), max(_MOST_SWELLING * links.white_noise(), _USUAL_SIGMA))
+    wild = np.abs(residual) > np.maximum(_WILD_SIGMAS * sigma, _LEAST_WILD)
     reading = distance - residual + smoother.biases.link_errors(links.key)
-    variance = white + smoother.biases.variance(links.radios)
+    variance = white + smoother.biases.variance(links.radios) + _ADAPTED**2 * roster.site.calibrate
     link, end = np.nonzero(nodes.kind[owners] == MOBILE)
     far: Ints = owners[link, 1 - end]
     spokes = Spokes(

@@ -22,6 +22,7 @@ from netloc_ros.tracking.warnings import SiteWatch
 
 _BACKWARD_JUMP = 0.5  # seconds; a clock that slips back by less is waited for
 _FORWARD_JUMP = 30.0
+_LONGEST_STRIDE = 0.501  # windows; the last knot can be up to half a window ahead
 _ANCHOR_MOVED = 0.05  # metres by which a driver must move an anchor for it to count
 
 
@@ -70,12 +71,14 @@ class Tracker:
             raise InputError(f"the time of a step must be finite, not {t}")
         if not -_BACKWARD_JUMP <= t - self._now <= max(_FORWARD_JUMP, 3 / self._site.rate):
             self._restart("time jump")
+        self._intake.latest = t
+        # Ranges must be taken before the window has slid past them, however rare the steps are.
+        stride = _LONGEST_STRIDE * self._site.window
+        while self._engine is not None and t - self._now > stride:
+            self._now += stride
+            self._guarded_cycle()
         self._now = t if self._engine is None else max(t, self._now)
-        try:
-            estimates = self._cycle()
-        except np.linalg.LinAlgError:
-            self._restart("numerical failure")
-            estimates = self._cycle()
+        estimates = self._guarded_cycle()
         return estimates if t == self._now else replace(estimates, t=t)
 
     def reset(self, reason: str = "requested") -> None:
@@ -102,8 +105,10 @@ class Tracker:
         )
 
     def learned_site(self) -> Site:
-        """The site with the calibration and the static positions learned so far."""
-        return learned_site(self._engine) if self._engine else self._site
+        """The site with the calibration and the static positions learned so far, if plausible."""
+        if self._engine is None or self._watch.wrong_unit or self._watch.poor_fit:
+            return self._site
+        return learned_site(self._engine)
 
     def links(self) -> list[tuple[str, str]]:
         """The pairs of radios that have been heard lately."""
@@ -119,6 +124,13 @@ class Tracker:
         track = engine.tracks.get(engine.roster.slots.get(robot, -1)) if engine else None
         return track.reported_at(self._now) if track else None
 
+    def _guarded_cycle(self) -> Estimates:
+        try:
+            return self._cycle()
+        except np.linalg.LinAlgError:
+            self._restart("numerical failure")
+            return self._cycle()
+
     def _cycle(self) -> Estimates:
         if self._engine is None:
             self._watch = SiteWatch()
@@ -129,6 +141,9 @@ class Tracker:
         self._watch.observe(self._engine, self._now)
         if self._watch.wrong_unit:
             return replace(estimates, status=(Status.UNDERDETERMINED,) * len(estimates.ids))
+        if self._watch.poor_fit:
+            doubted = [Status.AMBIGUOUS if each is Status.OK else each for each in estimates.status]
+            return replace(estimates, status=tuple(doubted))
         return estimates
 
     def _restart(self, reason: str) -> None:

@@ -113,6 +113,7 @@ def test_the_wrong_unit_is_named_and_nothing_is_ok(factor, unit):
     run = track(room(4), lambda ranges: replace(ranges, range=ranges.range * factor))
     assert unit in only_warning(run)
     assert "ok" not in run.statuses(start=0)
+    assert run.tracker.learned_site().calibration is None
 
 
 def test_a_silent_anchor_is_named_until_it_returns():
@@ -126,3 +127,8 @@ def test_a_silent_anchor_is_named_until_it_returns():
 def test_an_anchor_out_of_reach_is_not_silent():
     line = {f"A{k}": (15.0 * (k // 2), 8.0 * (k % 2), 0) for k in range(12)}
     assert not track(room(20, Body(path=[[3, 4], [70, 4]], speed=3), line, reach=20)).warnings
+
+
+def test_anchors_that_are_all_spelled_otherwise_are_named():
+    run = track(room(6), anchors={name.lower(): place for name, place in ROOM.items()})
+    assert "no ranges from a, b, c, d;" in only_warning(run)

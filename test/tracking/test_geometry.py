@@ -133,3 +133,16 @@ def test_without_anchors_the_frame_repeats_and_holds_through_a_reset():
     turn, shift = fit_motion(truth, last.position[:, :2])
     assert np.abs(truth @ turn + shift - last.position[:, :2]).max() < 0.15
     assert set(last.status) == {"ok"}
+
+
+def test_passing_close_to_anchors_in_a_strip_does_not_settle_the_side():
+    strip = {name: (10.0 * k, 0.3 * (k % 2), 0) for k, name in enumerate("ABCD")}
+    run = track(room(15, Body(path=[[2, 1.5], [28, 1.5]]), strip, sigma=0.05))
+    assert run.statuses(start=0) == {"ambiguous"}
+
+
+def test_a_tag_beyond_the_bounds_is_not_ok_and_is_named():
+    run = track(room(8, Body(path=[[5, 4], [14, 4]])), bounds={"x": (0, 10)})
+    assert run.statuses(start=1, end=4) == {"ok"}
+    assert run.statuses(start=6.5) == {"ambiguous"}
+    assert any(text.startswith("out of bounds: the ranges put tag") for text in run.warnings)

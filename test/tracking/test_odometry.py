@@ -106,3 +106,9 @@ def test_late_odometry_is_carried_forward():
     assert moved[0] == pytest.approx([1.4, 0, 0])
     assert covered.tolist() == [True, False]
     assert odometry.extend(Odometry("r", t[:3], np.zeros((3, 4))), keep_from=0.0) == 3
+
+
+def test_frozen_odometry_is_named_and_given_up():
+    run = track(room(15, DRIVEN), odometry=lambda robot: replace(robot, pose=0 * robot.pose))
+    assert any(text.startswith("odometry does not fit: tag") for text in run.warnings)
+    assert run.rmse(start=10) < 0.4

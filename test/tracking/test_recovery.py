@@ -182,3 +182,13 @@ def test_misuse_is_named():
         Tracker(Site()).step(float("nan"))
     with pytest.raises(InputError, match="not list"):
         Tracker(Site()).add([1.0])
+
+
+def test_steps_rarer_than_the_window_lose_no_ranges():
+    simulation = simulate(room(12))
+    tracker = Tracker(simulation.site)
+    tracker.step(0.0)
+    for now in (6.0, 12.0):
+        tracker.add(simulation.ranges[during(simulation.ranges, now - 6, now + 1e-9)])
+        assert np.abs(simulation.errors(tracker.step(now))).max() < 0.3
+    assert not tracker.health().drops
