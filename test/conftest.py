@@ -18,8 +18,7 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def recordings():
     """The folder of real recordings, which is not part of the project."""
-    default = Path(__file__).parents[2] / "shared" / "data"
-    folder = Path(os.environ.get("NETLOC_RECORDINGS", default))
-    if not folder.is_dir():
+    folder = os.environ.get("NETLOC_RECORDINGS", "")
+    if not os.path.isdir(folder):
         pytest.skip("no recordings: set NETLOC_RECORDINGS to their folder")
-    return folder
+    return Path(folder).resolve()
