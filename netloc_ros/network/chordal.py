@@ -56,11 +56,16 @@ def clique_tree(size: int, a: Ints, b: Ints) -> CliqueTree:
 def _minimum_degree_ranks(size: int, a: Ints, b: Ints) -> Ints:
     """Each node's place in a fill-reducing elimination order."""
     # SciPy offers SuperLU's multiple minimum degree only as part of a factorisation, so factorise
-    # a diagonally dominant matrix with the graph's pattern.
+    # a diagonally dominant matrix with the graph's pattern, dropping all the fill.
     links = scipy.sparse.coo_matrix((np.ones(len(a)), (a, b)), shape=(size, size))
     matrix = links + links.T + (2.0 * len(a) + 1.0) * scipy.sparse.identity(size)
-    factor = scipy.sparse.linalg.splu(
-        matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
+    factor = scipy.sparse.linalg.spilu(
+        matrix.tocsc(),
+        1.0,
+        1.0,
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0.0,
+        options={"SymmetricMode": True},
     )
     return np.asarray(factor.perm_c, dtype=np.intp)
 
