@@ -110,6 +110,8 @@ class Biases:
         measured = np.maximum(1 - weight * parameters.variance[radio], 0.0).sum()
         squares = self._radio_core**2 * (weight @ np.square(parameters.value[radio]))
         variance = (squares + _USUAL_WEIGHT * usual) / (measured + _USUAL_WEIGHT)
+        # Larger offsets are left to the tails: a wider core would let the hidden ones wander.
+        variance = min(variance, usual)
         self._radio_core = (keep * self._radio_core**2 + (1 - keep) * variance) ** 0.5
         parameters.core[radio] = self._radio_core
 
