@@ -47,7 +47,9 @@ def test_the_tree_from_map_through_odom_ends_at_the_true_pose(ros, tf):
     site = site_of("warehouse", ros.folder)
     ros.start("localizer_node", env=env, config=site, use_sim_time=True, transform_tolerance=0.5)
     ros.start("simulator_node", env=env, publish_clock=True, speed=2, batch=True)
+    ros.wait_until(lambda: watch.truth.tracks.end)  # discovery may bring the truth last
     since = watch.follow(2.5, settle=4)
+    ros.wait_until(lambda: watch.truth.tracks.end > since + 2.5)
 
     edges = by_edge(moving)
     assert set(edges) == {

@@ -68,9 +68,10 @@ def test_a_reset_starts_again_and_says_why(ros):
 
 def test_each_pass_of_a_looping_clock_is_as_good_as_the_first(ros):
     watch = start(ros, "warehouse", publish_clock=True, speed=2, loop=True, duration=5, batch=True)
-    ros.wait_until(lambda: min(len(watch.found.passes), len(watch.truth.passes)) > 3)
+    ros.wait_until(lambda: min(len(watch.found.passes), len(watch.truth.passes)) > 4)
     truth = watch.truth.passes[1]  # the same each time, and this pass was heard from its start
-    errors = [tracks.rmse(truth, since=2.5) for tracks in watch.found.passes[:3]]
+    # The localizer may join the opening pass at any point, so that one is not a whole pass.
+    errors = [tracks.rmse(truth, since=2.5) for tracks in watch.found.passes[1:4]]
     assert np.max(errors) < WAREHOUSE_RMSE
     assert int(watch.part("localizer: solver")["resets: time jump"]) >= 2
 
